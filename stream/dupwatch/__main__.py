@@ -1,0 +1,3 @@
+from dupwatch.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Offline views of posts: comparisons, pairs, tuning and reports."""

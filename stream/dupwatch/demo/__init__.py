@@ -1,0 +1,1 @@
+"""A self-contained run of the main job on an example feed."""

@@ -1,0 +1,33 @@
+"""Errors whose message is fit to show a user as one line."""
+
+import importlib
+from types import ModuleType
+
+
+class DupwatchError(Exception):
+    """Base of every error that dupwatch raises on purpose."""
+
+
+class SettingsError(DupwatchError, ValueError):
+    """A setting is unknown, out of range, or conflicts with the index."""
+
+
+class InputError(DupwatchError, ValueError):
+    """A file or an argument cannot be understood."""
+
+
+class ServerError(DupwatchError):
+    """Redis or Kafka cannot be reached, or refuses."""
+
+
+class NotFoundError(DupwatchError, LookupError):
+    """No such index, post, cluster or topic."""
+
+
+def import_extra(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise SettingsError(
+            f"this needs the '{extra}' extra: in a checkout, run pip install '.[{extra}]'"
+        ) from None

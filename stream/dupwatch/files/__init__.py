@@ -1,0 +1,1 @@
+"""Reading posts from files as people save them."""

@@ -1,0 +1,1 @@
+"""Text to fingerprints. Nothing here knows Redis or Kafka."""

@@ -1,0 +1,85 @@
+"""What each character becomes in cleaned text, worked out from Unicode's data on first sight."""
+
+import functools
+import re
+import unicodedata
+
+import regex
+
+INVISIBLE = regex.compile(r"\p{Default_Ignorable_Code_Point}+")
+
+# Accents, and the vowel points that Arabic and Hebrew usually leave out. Other marks spell words.
+_OPTIONAL = regex.compile(
+    r"[\p{Default_Ignorable_Code_Point}\N{ARABIC TATWEEL}"
+    r"[\p{M}&&[\p{Script=Inherited}\p{Arabic}\p{Hebrew}\p{Cyrillic}]--[\u3099\u309a]]]",
+    regex.V1,
+)
+_WORDING = regex.compile(r"[\p{L}\p{M}\p{N}]")
+_ACCENTED_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Arabic}]")
+_LATIN_LIKE_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Armenian}\p{Cherokee}\p{Coptic}\p{Lisu}]")
+_LATIN_VARIANT = re.compile(r"LATIN (?:SMALL |CAPITAL )?LETTER (?:SMALL CAPITAL )?([A-Z])(?: WITH .*)?$")
+_GREEK_BESIDE_LATIN = re.compile(r"[Α-Ω](?:[A-Za-z]|(?<=[A-Za-z].))")
+_OWN_LETTERS = "йў"  # written with a mark, yet letters of their own
+
+
+@functools.cache
+def _latin_twins() -> dict[str, str]:
+    """Unicode's confusables (UTS 39), where the twin is one plain Latin letter."""
+    from confusable_homoglyphs.confusables import confusables_data
+
+    return {
+        character: twin["c"].lower()
+        for character, twins in confusables_data.items()
+        if len(character) == 1 and not character.isascii() and _LATIN_LIKE_SCRIPT.match(character)
+        for twin in twins
+        if len(twin["c"]) == 1 and twin["c"].isascii() and twin["c"].isalpha()
+    }
+
+
+@functools.cache
+def _greek_capitals() -> dict[int, str]:
+    twins = _latin_twins()
+    # Unicode pairs iota with small L; among capitals it passes for I.
+    return {code: twins[chr(code)] for code in range(0x391, 0x3AA) if chr(code) in twins} | {0x399: "i"}
+
+
+def _fold(character: str) -> str:
+    if character.isascii():
+        return character if character.isalnum() else " "
+    if _OPTIONAL.match(character):
+        return ""
+    if character.isdecimal():
+        return str(unicodedata.decimal(character))
+    if variant := _LATIN_VARIANT.search(unicodedata.name(character, "")):
+        return variant[1].lower()
+    if not _WORDING.match(character):
+        return " "
+    if _ACCENTED_SCRIPT.match(character) and character not in _OWN_LETTERS:
+        character = unicodedata.normalize("NFD", character)[0]
+    if character.isascii() or not _LATIN_LIKE_SCRIPT.match(character):
+        return character
+    # Both cases of a letter must fold alike, so the capital's twin serves when it has none itself.
+    twins = _latin_twins()
+    return twins.get(character) or twins.get(character.upper()) or character
+
+
+class _Folding(dict[int, str]):
+    def __missing__(self, code: int) -> str:
+        folded = "".join(map(_fold, chr(code).casefold()))
+        if len(self) < 100_000:
+            self[code] = folded
+        return folded
+
+
+_FOLDING = _Folding()
+_ASCII_FOLDING = bytes(ord(_FOLDING[code]) for code in range(128)).ljust(256)
+
+
+def fold(text: str) -> str:
+    """Letters, meaningful marks and digits in one case and shape, with single spaces between words."""
+    if text.isascii():
+        return b" ".join(text.encode().translate(_ASCII_FOLDING).split()).decode()
+    if _GREEK_BESIDE_LATIN.search(text):
+        # Capital nu passes for N but small nu for v, so a disguise needs the capitals' own twins.
+        text = text.translate(_greek_capitals())
+    return " ".join(text.translate(_FOLDING).split())

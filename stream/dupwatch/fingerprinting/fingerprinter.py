@@ -1,0 +1,155 @@
+"""Runs batches of posts through cleaning, features, weights and SimHash."""
+
+import hashlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dupwatch.fingerprinting import kernel
+from dupwatch.fingerprinting.cleaning import clean
+from dupwatch.fingerprinting.frequencies import IDF, SLOTS, Frequencies
+from dupwatch.fingerprinting.kernel import Array
+from dupwatch.fingerprinting.words import word_steps
+from dupwatch.model import MAX_TEXT_CHARACTERS, Post
+from dupwatch.settings import Settings
+
+_BATCH_CHARACTERS = 200_000
+_HEAVIEST_OWN_WEIGHT = 4095
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Fingerprints of some posts, row by row, and the features behind them."""
+
+    wordings: list[str]
+    digests: list[bytes]
+    skipped: list[str | None]
+    fingerprints: Array
+    keys: Array
+    hashes: Array
+    weights: Array
+    spans: Array
+    ends: Array
+
+    def feature_range(self, row: int) -> range:
+        return range(self.ends[row - 1] if row else 0, self.ends[row])
+
+    def features(self, row: int) -> dict[str, float]:
+        """A text's features and their weights, where a rare feature met once weighs 1."""
+        wording = self.wordings[row]
+        return {
+            wording[self.spans[at, 0] : self.spans[at, 1]]: round(int(self.weights[at]) / kernel.FULL_WEIGHT, 3)
+            for at in self.feature_range(row)
+        }
+
+    def count_into(self, frequencies: Frequencies, rows: Sequence[int]) -> None:
+        kernel.tally(self.hashes, self.ends, np.array(rows, np.int64), frequencies.counts)
+        frequencies.documents += len(rows)
+
+
+class Fingerprinter:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._word_steps = word_steps(settings)
+        self._sizes = np.array(settings.grams, np.int64)
+        self._seed = np.uint64(self._hash(str(settings.seed), b""))
+
+    def wording(self, text: str) -> str:
+        wording = clean(text, self._settings.keep_links, self._settings.keep_mentions)
+        for step in self._word_steps:
+            wording = " ".join(step(wording.split()))
+        return wording
+
+    def fingerprint(self, posts: Sequence[Post], frequencies: Frequencies) -> Batch:
+        """Posts must be valid; `runs` cuts many into batches of a safe size."""
+        settings = self._settings
+        wordings = ["" if post.features is not None else self.wording(post.text) for post in posts]
+        digests = [hashlib.blake2b(wording.encode(), digest_size=8).digest() for wording in wordings]
+        skipped = [self._reason_to_skip(wording) for wording in wordings]
+        # Normalising can make a text many times longer.
+        wordings = [wording[:MAX_TEXT_CHARACTERS] for wording in wordings]
+        hashes, weights, drawable, spans, ends = kernel.extract(
+            np.frombuffer("".join(wordings).encode("utf-32-le"), np.uint32),
+            np.cumsum([len(wording) for wording in wordings], dtype=np.int64),
+            self._sizes,
+            settings.long_grams,
+            settings.features != "chars",
+            1 if settings.weights == "none" else settings.max_tf,
+            self._seed,
+        )
+        if settings.weights == "tfidf":
+            kernel.apply_idf(hashes, weights, frequencies.counts, frequencies.share_scale, IDF)
+        for row, post in enumerate(posts):
+            if post.features is not None:
+                own_hashes, own_weights = self._own_features(post.features)
+                digests[row] = hashlib.blake2b(own_hashes.tobytes() + own_weights.tobytes(), digest_size=8).digest()
+                skipped[row] = None if len(own_hashes) else "no features to compare"
+                hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
+                drawable = np.insert(drawable, ends[row], np.ones(len(own_hashes), np.bool_))
+                spans = np.insert(spans, ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
+                ends[row:] += len(own_hashes)
+        fingerprints = kernel.simhash(hashes, weights, ends, settings.bits // 8)
+        keys = kernel.set_keys(
+            fingerprints, settings.segments, settings.segment_bits, hashes, weights, drawable, ends, settings.samples
+        )
+        return Batch(wordings, digests, skipped, fingerprints, keys, hashes, weights, spans, ends)
+
+    def count(self, posts: Iterable[Post], frequencies: Frequencies) -> int:
+        """Add each distinct wording to the frequencies; returns how many there were."""
+        seen: set[bytes] = set()
+        for run in runs(posts, 1024):
+            batch, counted = self.fingerprint(run, frequencies), Frequencies()
+            rows = []
+            for row, digest in enumerate(batch.digests):
+                if digest not in seen and not batch.skipped[row]:
+                    seen.add(digest)
+                    rows.append(row)
+            batch.count_into(counted, rows)
+            frequencies.add(counted)
+        return len(seen)
+
+    def describe(self, text: str, frequencies: Frequencies) -> list[tuple[str, int, float]]:
+        """Each feature of a text with its document count and its IDF, from 0 to 1."""
+        batch = self.fingerprint([Post("-", text)], frequencies)
+        idf = np.full(len(batch.hashes), kernel.FULL_WEIGHT, np.int32)
+        kernel.apply_idf(batch.hashes, idf, frequencies.counts, frequencies.share_scale, IDF)
+        counts = frequencies.counts[batch.hashes % SLOTS]
+        return [
+            (feature, int(count), round(int(weight) / kernel.FULL_WEIGHT, 3))
+            for feature, count, weight in zip(batch.features(0), counts, idf, strict=True)
+        ]
+
+    def _reason_to_skip(self, wording: str) -> str | None:
+        if not wording:
+            return "no text to compare"
+        if len(wording) < self._settings.min_length:
+            return f"shorter than the minimum length of {self._settings.min_length} characters"
+        return None
+
+    def _own_features(self, features: Mapping[str, float]) -> tuple[Array, Array]:
+        named = sorted((name, float(weight)) for name, weight in features.items() if weight)
+        heaviest = max((weight for _, weight in named), default=1)
+        return (
+            np.array([self._hash(name, int(self._seed).to_bytes(8)) for name, _ in named], np.uint64),
+            np.array([max(1, round(weight / heaviest * _HEAVIEST_OWN_WEIGHT)) for _, weight in named], np.int32),
+        )
+
+    @staticmethod
+    def _hash(name: str, key: bytes) -> int:
+        encoded = name.encode(errors="surrogatepass")
+        return int.from_bytes(hashlib.blake2b(encoded, digest_size=8, key=key).digest())
+
+
+def runs(posts: Iterable[Post], most: int) -> Iterator[list[Post]]:
+    """Consecutive posts, few and short enough to fingerprint together in bounded memory."""
+    run: list[Post] = []
+    characters = 0
+    for post in posts:
+        run.append(post)
+        characters += len(post.text)
+        if len(run) == most or characters >= _BATCH_CHARACTERS:
+            yield run
+            run, characters = [], 0
+    if run:
+        yield run

@@ -1,0 +1,124 @@
+"""What goes into the detector and what comes out."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from json.encoder import encode_basestring_ascii as quoted
+from typing import Any, Literal
+
+Status = Literal["original", "duplicate", "skipped", "invalid"]
+STATUSES: tuple[Status, ...] = ("original", "duplicate", "skipped", "invalid")
+
+MAX_TEXT_CHARACTERS = 1_000_000
+MAX_ID_BYTES = 2048
+MAX_SCOPE_BYTES = 256
+
+
+@dataclass(frozen=True, slots=True)
+class Post:
+    """A text to judge.
+
+    It is compared only with posts of the same `scope`. `features`, names with positive weights,
+    replace those taken from the text. `origin`, a source's name and a position that grows within it,
+    lets a replay of a post that has since been edited be told from an edit back to the old text.
+    """
+
+    id: str | int
+    text: str = ""
+    _: KW_ONLY
+    scope: str = ""
+    features: Mapping[str, float] | None = None
+    origin: tuple[str, int] | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Verdict:
+    id: str
+    status: Status
+    duplicate_of: str | None = None
+    cluster: str | None = None
+    distance: int | None = None
+    similarity: float | None = None
+    fingerprint: str | None = None
+    reason: str | None = None
+    scope: str = ""
+
+    @property
+    def is_duplicate(self) -> bool:
+        return self.status == "duplicate"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The published keys; `scope` is among them only when the post has one."""
+        return {key: getattr(self, key) for key in self.__slots__ if key != "scope" or self.scope}
+
+    def to_json(self) -> str:
+        """`to_dict` as one line of ASCII. Spelt out because it runs once for every post."""
+        scope = f', "scope": {quoted(self.scope)}' if self.scope else ""
+        return (
+            f'{{"id": {quoted(self.id)}, "status": "{self.status}", '
+            f'"duplicate_of": {_json(self.duplicate_of)}, "cluster": {_json(self.cluster)}, '
+            f'"distance": {_json(self.distance)}, "similarity": {_json(self.similarity)}, '
+            f'"fingerprint": {_json(self.fingerprint)}, "reason": {_json(self.reason)}{scope}}}'
+        )
+
+
+def _json(value: str | float | None) -> str:
+    return "null" if value is None else quoted(value) if isinstance(value, str) else repr(value)
+
+
+@dataclass(frozen=True, slots=True)
+class Match:
+    """A stored post within the threshold of a query."""
+
+    id: str
+    cluster: str
+    distance: int
+    similarity: float
+    fingerprint: str
+
+
+def similarity(distance: int, bits: int) -> float:
+    """The cosine that a Hamming distance estimates: each bit differs with chance angle / pi."""
+    return round(math.cos(math.pi * distance / bits), 4)
+
+
+def fault_in(post: Post) -> str | None:
+    """Why the post cannot be judged, if it cannot."""
+    if isinstance(post.id, bool) or not isinstance(post.id, str | int):
+        return f"the id must be a string or a whole number, not {type(post.id).__name__}"
+    if post.id == "":
+        return "the id is empty"
+    return (
+        _fault_in_string("id", str(post.id), MAX_ID_BYTES, "bytes")
+        or _fault_in_string("text", post.text, MAX_TEXT_CHARACTERS, "characters")
+        or (_fault_in_string("scope", post.scope, MAX_SCOPE_BYTES, "bytes") if post.scope != "" else None)
+        or (None if post.features is None else _fault_in_features(post.features))
+    )
+
+
+def _fault_in_string(name: str, value: object, limit: int, unit: str) -> str | None:
+    if not isinstance(value, str):
+        return f"the {name} must be a string, not {type(value).__name__}"
+    size = len(value)
+    if not value.isascii():
+        try:
+            encoded = value.encode()
+        except UnicodeEncodeError:
+            return f"the {name} holds a lone surrogate, which is not valid Unicode"
+        size = len(encoded) if unit == "bytes" else size
+    return f"the {name} has {size:,} {unit}; the limit is {limit:,}" if size > limit else None
+
+
+def _fault_in_features(features: object) -> str | None:
+    if isinstance(features, Mapping) and all(
+        isinstance(name, str) and _is_weight(weight) for name, weight in features.items()
+    ):
+        return None
+    return "features must map strings to finite weights of 0 or more"
+
+
+def _is_weight(weight: Any) -> bool:
+    try:
+        return bool(0 <= weight < 1e300)
+    except TypeError:
+        return False
