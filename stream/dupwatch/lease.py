@@ -1,0 +1,50 @@
+"""A process's hold on a local server that keeper.py runs."""
+
+import contextlib
+import fcntl
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from dupwatch.errors import ServerError
+
+
+class Lease:
+    def __init__(self, folder: Path) -> None:
+        """Waits while a server that its last user has left is still shutting down."""
+        self._lock_path, self._log_path = folder / "users.lock", folder / "server.log"
+        self._lock = open(self._lock_path, "ab")  # noqa: SIM115 - held until release
+        fcntl.flock(self._lock, fcntl.LOCK_SH)
+        self._keeper: subprocess.Popen[bytes] | None = None
+
+    def start(self, command: Sequence[str], scratch: Path, is_up: Callable[[], bool], seconds: float) -> None:
+        """Start the server and wait for it. `scratch` is removed once it has stopped."""
+        keeper = [sys.executable, "-IS", str(Path(__file__).with_name("keeper.py"))]
+        with open(self._log_path, "wb+") as log:
+            # Its own session keeps Ctrl-C from stopping the server before its users have finished.
+            self._keeper = subprocess.Popen(
+                [*keeper, str(self._lock_path), str(scratch), *command],
+                stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
+            )  # fmt: skip
+            deadline = time.monotonic() + seconds
+            while not is_up():
+                if self._keeper.poll() is not None or time.monotonic() > deadline:
+                    lines = os.pread(log.fileno(), 1 << 20, 0).decode(errors="replace").strip().splitlines()
+                    raise ServerError(f"{Path(command[0]).name} did not start: {lines[-1] if lines else 'no output'}")
+                time.sleep(0.005)
+
+    def release(self) -> None:
+        if self._lock.closed:
+            return
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            was_last = True
+        except BlockingIOError:
+            was_last = False
+        self._lock.close()
+        if was_last and self._keeper:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._keeper.wait(12)

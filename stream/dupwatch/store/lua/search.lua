@@ -1,0 +1,87 @@
+-- Finding the nearest stored post: the sets supply candidates, the Hamming threshold decides.
+
+local WORDS = config.bytes / 4
+local FINGERPRINT = '>' .. string.rep('i4', WORDS)
+local FINGERPRINT_AT = BODY_AT + BODY_SIZE - config.bytes
+local bxor = bit.bxor
+
+local ones = {0} -- ones[n + 1] is the number of bits set in n
+for n = 1, 2047 do
+  ones[n + 1] = ones[(n - n % 2) / 2 + 1] + n % 2
+end
+
+-- Gives up once past `limit`.
+local function distance_between(ours, theirs, limit)
+  local total = 0
+  for i = 1, WORDS do
+    local x = bxor(ours[i], theirs[i])
+    local low = x % 2048
+    x = (x - low) / 2048
+    local middle = x % 2048
+    total = total + ones[low + 1] + ones[middle + 1] + ones[(x - middle) / 2048 % 1024 + 1]
+    if total > limit then break end
+  end
+  return total
+end
+
+-- The record itself or, if it expired but is not yet swept, its earliest copy that has not.
+local function living(record)
+  return record.time >= expired_before and record or first_copy(record, format('%d', expired_before))
+end
+
+local examined = 0
+
+-- Posts that share keys with ours, best first: every one that shares a segment, then as many as
+-- the limit allows by the number of sample keys shared, where a rare key counts a little more.
+local function candidates(keys, sets, digits)
+  local scores, numbers, full, certain = {}, {}, '', 0
+  for t = FIRST_SEGMENT, TABLES do
+    sets[t], digits[t] = set_of(t, keys[t]), format('%d', keys[t])
+    local members = probe(sets[t], digits[t])
+    if members[1] then
+      local is_segment = t < FIRST_SAMPLE
+      if #members >= (is_segment and config.segment_limit or config.set_limit) then
+        full = full .. string.char(t)
+      end
+      local vote = 16 + floor(15 / #members)
+      for i = 1, #members do
+        local number = number_of(members[i])
+        if not scores[number] then
+          numbers[#numbers + 1] = number
+          scores[number] = is_segment and 4096 or 0
+          if is_segment then certain = certain + 1 end
+        end
+        scores[number] = scores[number] + vote
+      end
+    end
+  end
+  local room = certain + config.candidate_limit
+  if #numbers <= room then
+    return numbers, #numbers, full
+  end
+  -- Score and age in one number, since sorting with a Lua comparison is slow.
+  for i, number in ipairs(numbers) do numbers[i] = number - state.head - scores[number] * MODULUS * 2 + MODULUS end
+  table.sort(numbers)
+  for i = 1, room do numbers[i] = numbers[i] % (MODULUS * 2) - MODULUS + state.head end
+  work = work + #numbers
+  return numbers, room, full
+end
+
+-- Returns the match and its distance, the tables whose sets are full, and whether a limit cut in.
+local function nearest(body, keys, sets, digits)
+  local numbers, checked, full = candidates(keys, sets, digits)
+  local best, limit = nil, config.threshold
+  local ours = checked > 0 and {struct.unpack(FINGERPRINT, body, BODY_SIZE - config.bytes + 1)}
+  for i = 1, checked do
+    local raw = load_raw(numbers[i])
+    if raw and #raw >= BODY_AT + BODY_SIZE then
+      local distance = distance_between(ours, {struct.unpack(FINGERPRINT, raw, FINGERPRINT_AT)}, limit)
+      local record = distance <= limit and living(parse(raw, numbers[i]))
+      if record and (not best or distance < limit or record.number < best.number) then
+        best, limit = record, distance
+      end
+    end
+  end
+  work, examined = work + checked * (1 + WORDS / 8), examined + checked
+  return best, limit, full, full ~= '' or checked < #numbers
+end

@@ -1,0 +1,127 @@
+"""A writing process's use of an index: it rides out outages and notices when the index is replaced."""
+
+import logging
+import random
+import time
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from dupwatch.errors import ServerError
+from dupwatch.settings import FIXED, PER_PROCESS, SHARED, create
+from dupwatch.store.catalog import Catalog
+from dupwatch.store.connection import ReopenError, UnavailableError
+from dupwatch.store.writer import ScopeWriter
+
+log = logging.getLogger("dupwatch")
+Result = TypeVar("Result")
+
+_WRITERS_KEPT = 10_000
+_SCOPES_PER_SWEEP = 50
+
+
+class Session:
+    def __init__(self, catalog: Catalog, stated: Mapping[str, Any], patience: float) -> None:
+        self.catalog, self._patience = catalog, patience
+        meta = catalog.open(stated, lambda: create(stated))
+        self.settings, self._token = meta.settings, meta.token
+        self.events: Counter[str] = Counter()
+        self._writers: dict[str, ScopeWriter] = {}
+        self._scopes_to_sweep: list[str] = []
+        catalog.open_scope("", self.settings)
+        if policy := catalog.connection.evicts():
+            log.warning(
+                "Redis at %s has the eviction policy %s, which drops index keys when memory runs out; use noeviction",
+                catalog.connection.address, policy,
+            )  # fmt: skip
+
+    def judge(self, scopes: Sequence[str], posts: Sequence[bytes]) -> list[bytes | int]:
+        """The script's answer for each packed post."""
+        rows_by_scope: dict[str, list[int]] = {}
+        for row, scope in enumerate(scopes):
+            rows_by_scope.setdefault(scope, []).append(row)
+        answers: list[bytes | int] = [0] * len(posts)
+        for scope, rows in rows_by_scope.items():
+            while rows:
+                some = self.patiently(self._judge_some, scope, [posts[row] for row in rows])
+                for row, answer in zip(rows, some, strict=False):
+                    answers[row] = answer
+                rows = rows[len(some) :]
+        return answers
+
+    def _judge_some(self, scope: str, posts: Sequence[bytes]) -> list[bytes | int]:
+        is_known = not scope or scope in self._writers
+        try:
+            examined, cuts, answers = self._writer(scope).judge(posts)
+        except ReopenError:
+            self._reopen(scope, is_known)
+            examined, cuts, answers = self._writer(scope).judge(posts)
+        self.events.update(candidates=examined, cut_searches=cuts)
+        return answers
+
+    def _reopen(self, scope: str, is_known: bool) -> None:
+        was_replaced = self.refresh()
+        connection = self.catalog.connection
+        # A named scope that empties is retired on purpose, and leaves the list when it is.
+        was_listed = not scope or connection.call("SISMEMBER", self.catalog.keys.scopes, scope)
+        if self.catalog.open_scope(scope, self.settings) and is_known and was_listed and not was_replaced:
+            self._report_loss()
+
+    def _writer(self, scope: str) -> ScopeWriter:
+        if scope not in self._writers:
+            if len(self._writers) >= _WRITERS_KEPT:
+                self._writers.clear()
+            self._writers[scope] = ScopeWriter(self.catalog, scope, self.settings)
+        return self._writers[scope]
+
+    def refresh(self) -> bool:
+        """Take up changes to the shared settings. Returns whether the index was lost or replaced."""
+        ours = self.settings
+        meta = self.catalog.open({name: getattr(ours, name) for name in FIXED + PER_PROCESS}, lambda: ours)
+        if meta.settings != ours:
+            self.settings = replace(ours, **{name: getattr(meta.settings, name) for name in SHARED})
+            self._writers.clear()
+        was_replaced, self._token = meta.token != self._token, meta.token
+        if was_replaced:
+            self._report_loss()
+            self.catalog.open_scope("", self.settings)
+        return was_replaced
+
+    def _report_loss(self) -> None:
+        self.events["index_resets"] += 1
+        log.error(
+            "index '%s' on Redis at %s was emptied or replaced; copies of the posts it held will pass as originals",
+            self.catalog.keys.name, self.catalog.connection.address,
+        )  # fmt: skip
+
+    def sweep(self) -> None:
+        """Expire posts of the next few scopes, since a scope without traffic never sweeps itself."""
+        self._scopes_to_sweep = self._scopes_to_sweep or self.catalog.scopes()
+        for _ in range(min(_SCOPES_PER_SWEEP, len(self._scopes_to_sweep))):
+            scope = self._scopes_to_sweep.pop()
+            if ScopeWriter(self.catalog, scope, self.settings).expire()[1]:
+                self._scopes_to_sweep.append(scope)
+                return
+
+    def give_up(self) -> None:
+        """End any retrying, now and later."""
+        self._patience = 0
+
+    def patiently(self, action: Callable[..., Result], *arguments: Any) -> Result:
+        """Every write is safe to repeat: a post that did land comes back as a redelivery."""
+        started, pause = time.monotonic(), 0.05
+        while True:
+            try:
+                return action(*arguments)
+            except (UnavailableError, ReopenError) as error:
+                if time.monotonic() + pause > started + self._patience:
+                    raise
+                self.events["retries"] += 1
+                log.warning("%s; trying again", error)
+                if "memory" in str(error):
+                    with suppress(ServerError):
+                        self.sweep()
+            time.sleep(pause * random.uniform(0.5, 1))
+            pause = min(2 * pause, 2.0)
