@@ -49,7 +49,7 @@ class Settings:
     samples: int = 12
     set_limit: int = 16
     features: str = "chars"
-    grams: tuple[int, ...] = (2, 4)
+    grams: tuple[int, ...] = (3, 4)
     long_grams: int = 8
     stop_words: str = ""
     stem: str = ""
@@ -107,7 +107,7 @@ CHOICES = {
     "features": ("chars", "words", "shingles"),
     "weights": ("none", "tf", "tfidf"),
 }
-_DEFAULT_GRAMS = {"chars": (2, 4), "words": (1,), "shingles": (3,)}
+_DEFAULT_GRAMS = {"chars": (3, 4), "words": (1,), "shingles": (3,)}
 _RANGES = {
     "bits": (32, 1024),
     "seed": (0, 2**63 - 1),
@@ -204,7 +204,7 @@ def _gram_sizes(value: Any) -> tuple[int, ...]:
     except (TypeError, ValueError):
         sizes = ()
     if not 1 <= len(sizes) <= 4 or sizes[0] < 1 or sizes[-1] > 32:
-        raise SettingsError(f"grams must be one to four sizes from 1 to 32, such as 2,4, not {value!r}")
+        raise SettingsError(f"grams must be one to four sizes from 1 to 32, such as 3,4, not {value!r}")
     return sizes
 
 

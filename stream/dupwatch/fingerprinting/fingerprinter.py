@@ -69,7 +69,7 @@ class Fingerprinter:
         skipped = [self._reason_to_skip(wording) for wording in wordings]
         # Normalising can make a text many times longer.
         wordings = [wording[:MAX_TEXT_CHARACTERS] for wording in wordings]
-        hashes, weights, drawable, spans, ends = kernel.extract(
+        hashes, weights, spans, ends = kernel.extract(
             np.frombuffer("".join(wordings).encode("utf-32-le"), np.uint32),
             np.cumsum([len(wording) for wording in wordings], dtype=np.int64),
             self._sizes,
@@ -86,12 +86,11 @@ class Fingerprinter:
                 digests[row] = hashlib.blake2b(own_hashes.tobytes() + own_weights.tobytes(), digest_size=8).digest()
                 skipped[row] = None if len(own_hashes) else "no features to compare"
                 hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
-                drawable = np.insert(drawable, ends[row], np.ones(len(own_hashes), np.bool_))
                 spans = np.insert(spans, ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
                 ends[row:] += len(own_hashes)
         fingerprints = kernel.simhash(hashes, weights, ends, settings.bits // 8)
         keys = kernel.set_keys(
-            fingerprints, settings.segments, settings.segment_bits, hashes, weights, drawable, ends, settings.samples
+            fingerprints, settings.segments, settings.segment_bits, hashes, weights, ends, settings.samples
         )
         return Batch(wordings, digests, skipped, fingerprints, keys, hashes, weights, spans, ends)
 

@@ -16,8 +16,8 @@ HALVE_AT = 60_000
 # Imagined documents that keep a young index from trusting its first few posts.
 _PRIOR = 200
 # Features rarer than this all weigh the same; otherwise fingerprints drift as counts grow.
-_RARE = 0.05
-_LEAST_IDF = 0.1 / -math.log(_RARE)
+_RARE = 0.1
+_LEAST_IDF = 0.05
 
 IDF = np.array(
     [

@@ -49,8 +49,8 @@ def mix(value: np.uint64) -> np.uint64:
 
 @compiled
 def _add_grams(
-    text: Array, size: int, by_words: bool, sampled: bool, seed: np.uint64,
-    table: Array, hashes: Array, counts: Array, drawable: Array, spans: Array, count: int,
+    text: Array, size: int, by_words: bool, seed: np.uint64,
+    table: Array, hashes: Array, counts: Array, spans: Array, count: int,
 ) -> int:  # fmt: skip
     """Append the text's new grams of one size and count its repeated ones; returns the new total."""
     mask = len(table) - 1
@@ -78,22 +78,21 @@ def _add_grams(
         found = table[slot]
         if found < 0:
             table[slot] = found = count
-            hashes[count], counts[count], drawable[count] = value, 0, False
+            hashes[count], counts[count] = value, 0
             spans[count, 0], spans[count, 1] = start, end
             count += 1
         counts[found] += 1
-        drawable[found] |= sampled
     return count
 
 
 @compiled
 def extract(
     codes: Array, text_ends: Array, sizes: Array, long_size: int, by_words: bool, max_tf: int, seed: np.uint64
-) -> tuple[Array, Array, Array, Array, Array]:
-    """Each text's distinct grams: hashes, weights before IDF, whether samples may draw them, spans, ends."""
+) -> tuple[Array, Array, Array, Array]:
+    """Each text's distinct grams: hashes, weights before IDF, spans, ends."""
     room = len(codes) * (len(sizes) + 1)
     hashes, weights = np.empty(room, np.uint64), np.empty(room, np.int32)
-    drawable, spans = np.empty(room, np.bool_), np.empty((room, 2), np.int32)
+    spans = np.empty((room, 2), np.int32)
     ends = np.empty(len(text_ends), np.int64)
     start = count = 0
     for number in range(len(text_ends)):
@@ -105,23 +104,22 @@ def extract(
         table = np.empty(slots, np.int32)
         table[:] = -1
         for size in sizes:
-            largest = size == sizes[-1]
-            count = _add_grams(text, size, by_words, largest, seed, table, hashes, weights, drawable, spans, count)
+            count = _add_grams(text, size, by_words, seed, table, hashes, weights, spans, count)
         short_end, fade, whole = count, 0, FADE_TO - FADE_FROM
         if long_size > sizes[-1] and count - first > FADE_FROM:
             fade = min(count - first - FADE_FROM, whole)
             count = _add_grams(
-                text, long_size, by_words, fade > 0, seed, table, hashes, weights, drawable, spans, count
+                text, long_size, by_words, seed, table, hashes, weights, spans, count
             )
         kept = first
         for at in range(first, count):
             weight = _TF_WEIGHT[min(weights[at], max_tf)] * (whole - fade if at < short_end else fade) // whole
             if weight:
-                hashes[kept], weights[kept], drawable[kept] = hashes[at], weight, drawable[at]
+                hashes[kept], weights[kept] = hashes[at], weight
                 spans[kept, 0], spans[kept, 1] = spans[at, 0], spans[at, 1]
                 kept += 1
         ends[number] = count = kept
-    return hashes[:count], weights[:count], drawable[:count], spans[:count], ends
+    return hashes[:count], weights[:count], spans[:count], ends
 
 
 @compiled
@@ -192,7 +190,7 @@ def _draw(value: np.uint32, scale: np.float32, salts: Array, least: Array, drawn
 @compiled
 def set_keys(
     fingerprints: Array, segments: int, width: int,
-    hashes: Array, weights: Array, drawable: Array, ends: Array, samples: int,
+    hashes: Array, weights: Array, ends: Array, samples: int,
 ) -> Array:  # fmt: skip
     """One row a text: its segment keys, then its sample keys."""
     keys = np.zeros((len(ends), segments + samples), np.uint32)
@@ -210,8 +208,7 @@ def set_keys(
             keys[number, segment] = value
         least[:], drawn[:] = np.inf, 0
         for at in range(start, ends[number]):
-            if drawable[at]:
-                _draw(np.uint32(hashes[at] >> U64(32)), np.float32(1) / np.float32(weights[at]), salts, least, drawn)
+            _draw(np.uint32(hashes[at] >> U64(32)), np.float32(1) / np.float32(weights[at]), salts, least, drawn)
         for sample in range(samples):
             key = U64(0)
             for draw in range(sample * DRAWS_PER_KEY, (sample + 1) * DRAWS_PER_KEY):

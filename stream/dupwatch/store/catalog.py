@@ -37,7 +37,7 @@ class Catalog:
         password: str | None = None, replicas: int = 0, clock: Clock | None = None, create_folder: bool = True,
     ) -> None:  # fmt: skip
         self.keys, self.clock = IndexKeys(name), clock
-        self._embedded = None if redis else EmbeddedServer(data_dir, create_folder)
+        self._embedded = EmbeddedServer(data_dir, create_folder) if redis is None else None
         try:
             self.connection = Connection(self._embedded.url if self._embedded else str(redis), password, replicas)
         except BaseException:
@@ -114,15 +114,13 @@ class Catalog:
         return Meta(settings, meta.token, "")
 
     def scopes(self) -> list[str]:
-        with self.connection.guard():
-            named = self.connection.client.sscan_iter(self.keys.scopes, count=1000)
-            return ["", *sorted({scope.decode(errors="replace") for scope in named} - {""})]
+        return sorted({"", *(scope.decode(errors="replace") for scope in self.connection.members(self.keys.scopes))})
 
-    def open_scope(self, scope: str, settings: Settings, **counters: int) -> bool:
+    def open_scope(self, scope: str, settings: Settings) -> bool:
         """Returns whether its state had to be made."""
         keys = self.keys.scope(scope)
         fields = {"next": 0, "head": 0, "buckets": keys.first_buckets, "posts": 0, "duplicates": 0, "clock": 0}
-        fields |= {"judged": 0, "flagged": 0, "cuts": 0, **counters}
+        fields |= {"judged": 0, "flagged": 0, "cuts": 0}
         # The list may be on another shard. Adding before and after keeps a scope on it through
         # a crash between the steps, and through a concurrent `retire_scope`.
         self._register(scope)

@@ -111,6 +111,14 @@ class Connection:
         with self.guard():
             yield from self.client.scan_iter(match=pattern, count=1000)
 
+    def members(self, key: str | bytes, is_ranked: bool = False) -> Iterator[bytes]:
+        """A set or a sorted set of any size, a page at a time."""
+        with self.guard():
+            if is_ranked:
+                yield from (member for member, _ in self.client.zscan_iter(key, count=500))
+            else:
+                yield from self.client.sscan_iter(key, count=500)
+
     def run(self, name: str, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
         code = script(name)
         with self.guard():
@@ -152,7 +160,7 @@ def _parsed(url: str) -> tuple[str, dict[str, Any], list[tuple[str, int]]]:
     """The address to show, which has no secrets; the client's options; and the sentinels, if any."""
     parts = urlsplit(url if "://" in url else f"redis://{url}")
     scheme, _, flavour = parts.scheme.partition("+")
-    if flavour not in ("", "sentinel") or parts.fragment or (scheme != "unix" and "@" in parts.path + parts.query):
+    if not url or flavour not in ("", "sentinel") or parts.fragment or (scheme != "unix" and "@" in parts.path + parts.query):
         raise ValueError
     login, at, hosts = parts.netloc.rpartition("@")
     sentinels, extra = [], {}

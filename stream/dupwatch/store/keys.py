@@ -16,7 +16,7 @@ An index has `meta` (format and settings), `frequencies` and `scopes`. Each scop
 
 import re
 from dataclasses import dataclass
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from dupwatch.errors import SettingsError
 from dupwatch.settings import Settings
@@ -25,6 +25,13 @@ FORMAT = 1
 RECORDS_PER_LIST = 128
 NUMBER_MODULUS = 10**9
 POSTS_PER_BUCKET = 24
+
+TYPES = {
+    **dict.fromkeys(("meta", "frequencies", "state"), b"hash"),
+    **dict.fromkeys(("scopes", "id", "text", "segment", "sample"), b"set"),
+    **dict.fromkeys(("copies", "cluster", "sizes", "growth"), b"zset"),
+    "posts": b"list",
+}
 
 _ROOT = "dupwatch:{"
 _INDEX_NAME = re.compile(r"[\w.-]{1,100}")
@@ -45,8 +52,14 @@ class IndexKeys:
         self.meta, self.frequencies, self.scopes = prefix + "meta", prefix + "frequencies", prefix + "scopes"
         self.pattern = _ROOT + name + "[/}]*"
 
+    def parse(self, key: bytes) -> tuple[str, str, str]:
+        """A key's scope, its kind, and the rest of its name."""
+        tag, _, name = key.decode(errors="replace").partition("}:")
+        kind, _, rest = name.partition(":")
+        return unquote(tag.partition("/")[2]), kind, rest
+
     def scope(self, scope: str) -> "ScopeKeys":
-        tag = f"{self.name}/{quote(scope, safe='')}" if scope else self.name
+        tag = f"{self.name}/{quote(scope, safe='', errors='replace')}" if scope else self.name
         # Scopes may be many and tiny, so only the unnamed one starts with room to spare.
         return ScopeKeys(scope, f"{_ROOT}{tag}}}:", 1 if scope else 1024)
 

@@ -1,7 +1,7 @@
 """Reads a scope with plain read commands, so that a read-only user can, and nothing blocks."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 from dupwatch.model import Match, similarity
 from dupwatch.settings import Settings
@@ -33,8 +33,12 @@ class ScopeReader:
         return self.catalog.now() - int(retention * 1000) if retention else 0
 
     def state(self) -> State:
-        values = self.connection.call("HMGET", self.keys.state, *(field.name for field in fields(State)))
-        return State(*(int(value) if value and value.lstrip(b"-").isdigit() else 0 for value in values))
+        return self.states([self])[0]
+
+    @staticmethod
+    def states(readers: Sequence["ScopeReader"]) -> list[State]:
+        replies = readers[0].connection.calls(("HMGET", reader.keys.state, *State.__annotations__) for reader in readers)
+        return [State(*(int(value) if value and value.isdigit() else 0 for value in values)) for values in replies]
 
     def raw_records(self, numbers: Iterable[int]) -> list[bytes]:
         return [raw or b"" for raw in self.connection.calls(("LINDEX", *self.keys.record(n)) for n in numbers)]
@@ -83,9 +87,9 @@ class ScopeReader:
         found = self.records(self.numbers_under([("text", int.from_bytes(digest[:4]))]))
         return next((record for record in found.values() if record.digest == digest), None)
 
-    def ranked(self, key: str, limit: int, since: int = 0, skip: int = 0) -> dict[int, Record]:
+    def ranked(self, key: str, limit: int, skip: int = 0) -> dict[int, Record]:
         """Living members of a cluster or of a text's copies, oldest first."""
-        members = self.connection.call("ZRANGEBYSCORE", key, max(since, self.expired_before), "+inf", "LIMIT", skip, limit)
+        members = self.connection.call("ZRANGEBYSCORE", key, self.expired_before, "+inf", "LIMIT", skip, limit)
         return self.records(int(member) for member in members if member.isdigit())
 
     def near(self, fingerprint: bytes, keys: Sequence[int], limit: int, digest: bytes = b"", without: str | None = None) -> list[Match]:

@@ -63,7 +63,7 @@ class ScopeWriter:
                 "threshold": settings.threshold,
                 "set_limit": settings.set_limit,
                 "segment_limit": settings.segment_limit,
-                "candidate_limit": settings.set_limit,
+                "candidate_limit": (settings.set_limit + 1) // 2,
                 "retention": settings.retention * 1000,
                 "max_posts": settings.max_posts,
                 "records_per_list": RECORDS_PER_LIST,

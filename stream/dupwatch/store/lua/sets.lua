@@ -22,7 +22,13 @@ end
 
 -- The members under a key. Redis filters them, which is far cheaper than handing Lua the whole set.
 local function probe(set, digits)
-  local members = call('SSCAN', set, '0', 'MATCH', digits .. '?????????', 'COUNT', '1000000')[2]
+  local pattern = digits .. '?????????'
+  local reply = call('SSCAN', set, '0', 'MATCH', pattern)
+  if reply[1] ~= '0' then -- too big for Redis's compact form, which is always read whole
+    reply = call('SSCAN', set, '0', 'MATCH', pattern, 'COUNT', '1000000')
+    work = work + 100
+  end
+  local members = reply[2]
   work = work + 3 + #members / 2
   return members
 end
