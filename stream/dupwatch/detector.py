@@ -50,10 +50,17 @@ class Detector:
     """
 
     def __init__(
-        self, redis: str | None = None, *, index: str = "default", data_dir: Folder | None = None,
-        password: str | None = None, replicas: int = 0, patience: float = 30.0, clock: Clock | None = None,
+        self,
+        redis: str | None = None,
+        *,
+        index: str = "default",
+        data_dir: Folder | None = None,
+        password: str | None = None,
+        replicas: int = 0,
+        patience: float = 30.0,
+        clock: Clock | None = None,
         **settings: Unpack[Options],
-    ) -> None:  # fmt: skip
+    ) -> None:
         # A language that cannot be loaded must fail before it is stored with a new index.
         word_steps(create({name: value for name, value in validated(settings).items() if name in _LANGUAGE}))
         self._catalog = Catalog(redis, index, data_dir, password=password, replicas=replicas, clock=clock)
@@ -173,11 +180,16 @@ class Detector:
         keys, excerpts = batch.keys.astype(">u4"), self.settings.excerpts
         packed = [
             pack_post(
-                post, post.origin or (self._source, self._seen + row), batch.skipped[row] is not None,
-                batch.digests[row], keys[row].data, batch.fingerprints[row].data, excerpts,
+                post,
+                post.origin or (self._source, self._seen + row),
+                batch.skipped[row] is not None,
+                batch.digests[row],
+                keys[row].data,
+                batch.fingerprints[row].data,
+                excerpts,
             )
             for row, post in enumerate(posts)
-        ]  # fmt: skip
+        ]
         self._seen += len(posts)
 
         def send() -> list[bytes | int]:
@@ -197,11 +209,23 @@ class Detector:
                 verdicts.append(Verdict(post_id, "skipped", reason=reason, scope=post.scope))
                 continue
             is_new, distance, match, cluster, fingerprint = (
-                Answer.unpack(raw) if isinstance(raw, bytes) else (True, None, None, post_id, batch.fingerprints[row].data)
+                Answer.unpack(raw)
+                if isinstance(raw, bytes)
+                else (True, None, None, post_id, batch.fingerprints[row].data)
             )
             cosine = None if distance is None else similarity(distance, bits)
             verdicts.append(
-                Verdict(post_id, "duplicate" if match else "original", match, cluster, distance, cosine, fingerprint.hex(), None, post.scope)
+                Verdict(
+                    post_id,
+                    "duplicate" if match else "original",
+                    match,
+                    cluster,
+                    distance,
+                    cosine,
+                    fingerprint.hex(),
+                    None,
+                    post.scope,
+                )
             )
             if is_new and not match and post.features is None:
                 originals.append(row)

@@ -28,6 +28,4 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise SettingsError(
-            f"this needs the '{extra}' extra: in a checkout, run pip install '.[{extra}]'"
-        ) from None
+        raise SettingsError(f"this needs the '{extra}' extra: in a checkout, run pip install '.[{extra}]'") from None

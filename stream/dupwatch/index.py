@@ -33,6 +33,13 @@ class Frequency:
 
 
 @dataclass(frozen=True)
+class Listing:
+    name: str
+    posts: int
+    profile: str
+
+
+@dataclass(frozen=True)
 class Totals:
     posts: int
     judged: int
@@ -47,16 +54,26 @@ class Index:
     """
 
     def __init__(
-        self, redis: str | None = None, *, index: str = "default", data_dir: Folder | None = None,
-        password: str | None = None, clock: Clock | None = None,
-    ) -> None:  # fmt: skip
+        self,
+        redis: str | None = None,
+        *,
+        index: str = "default",
+        data_dir: Folder | None = None,
+        password: str | None = None,
+        clock: Clock | None = None,
+    ) -> None:
         self._redis, self._name, self._password, self._clock = redis, index, password, clock
         self._data_dir = data_dir or default_data_dir()
         self._opened: Catalog | None = None
 
     def _catalog(self, create_folder: bool = False) -> Catalog:
         self._opened = self._opened or Catalog(
-            self._redis, self._name, self._data_dir, password=self._password, clock=self._clock, create_folder=create_folder
+            self._redis,
+            self._name,
+            self._data_dir,
+            password=self._password,
+            clock=self._clock,
+            create_folder=create_folder,
         )
         return self._opened
 
@@ -75,12 +92,22 @@ class Index:
     def settings(self) -> Settings:
         return self._catalog().require().settings
 
-    def names(self) -> list[str]:
+    @property
+    def name(self) -> str:
+        return self._name
+
+    def indexes(self) -> list[Listing]:
         """Every index on the same server."""
         try:
-            return self._catalog().index_names()
+            catalog = self._catalog()
         except NotFoundError:
             return []
+        listed = []
+        for other in map(catalog.sibling, catalog.index_names()):
+            if meta := other.read():
+                states = ScopeReader.states([ScopeReader(other, scope, meta.settings) for scope in other.scopes()])
+                listed.append(Listing(other.keys.name, sum(state.posts for state in states), meta.settings.profile))
+        return listed
 
     def scopes(self) -> list[str]:
         self._catalog().require()
@@ -98,9 +125,15 @@ class Index:
         return survey.StoredPost.of(self._record(self._readers(scope)[0], str(id)))
 
     def query(
-        self, text: str | None = None, *, fingerprint: str | None = None, id: str | int | None = None,
-        scope: str = "", limit: int = 10, threshold: int | None = None,
-    ) -> list[Match]:  # fmt: skip
+        self,
+        text: str | None = None,
+        *,
+        fingerprint: str | None = None,
+        id: str | int | None = None,
+        scope: str = "",
+        limit: int = 10,
+        threshold: int | None = None,
+    ) -> list[Match]:
         """Posts near a text, a fingerprint or a stored post, nearest first.
 
         A fingerprint alone has no sample keys, so it is sure to find only posts within `segments` - 1 bits.

@@ -27,8 +27,11 @@ class Lease:
             # Its own session keeps Ctrl-C from stopping the server before its users have finished.
             self._keeper = subprocess.Popen(
                 [*keeper, str(self._lock_path), str(scratch), *command],
-                stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True,
-            )  # fmt: skip
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
             deadline = time.monotonic() + seconds
             while not is_up():
                 if self._keeper.poll() is not None or time.monotonic() > deadline:

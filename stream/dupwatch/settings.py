@@ -98,10 +98,16 @@ FIXED = tuple(name for name in Settings.__annotations__ if name not in SHARED + 
 PROFILES = {
     "posts": Settings(),
     "classic": Settings(
-        profile="classic", bits=64, samples=0, features="words", grams=(1,), long_grams=0, max_tf=255,
+        profile="classic",
+        bits=64,
+        samples=0,
+        features="words",
+        grams=(1,),
+        long_grams=0,
+        max_tf=255,
         threshold=3,
     ),
-}  # fmt: skip
+}
 CHOICES = {
     "profile": tuple(PROFILES),
     "features": ("chars", "words", "shingles"),

@@ -20,14 +20,25 @@ codecs.register_error("dupwatch", lambda error: (UNDECODABLE, getattr(error, "st
 codecs.register_error("dupwatch-wide", lambda error: (UNDECODABLE, getattr(error, "end", 0)))
 
 _MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"), ("\ufeff".encode("gb18030"), "gb18030"),
-)  # fmt: skip
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    ("\ufeff".encode("gb18030"), "gb18030"),
+)
 _OTHER_FILES = {
-    b"PK\x03\x04": "a zip archive or a workbook", b"\xd0\xcf\x11\xe0": "an Office file", b"PAR1\x15": "Parquet",
-    b"%PDF-": "a PDF", b"\x28\xb5\x2f\xfd": "zstd data", b"\xfd7zXZ": "xz data", b"BZh91AY": "bzip2 data",
-    b"\x89PNG": "an image", b"\xff\xd8\xff": "an image", b"SQLite format 3\0": "a database",
-}  # fmt: skip
+    b"PK\x03\x04": "a zip archive or a workbook",
+    b"\xd0\xcf\x11\xe0": "an Office file",
+    b"PAR1\x15": "Parquet",
+    b"%PDF-": "a PDF",
+    b"\x28\xb5\x2f\xfd": "zstd data",
+    b"\xfd7zXZ": "xz data",
+    b"BZh91AY": "bzip2 data",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"SQLite format 3\0": "a database",
+}
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "cp1258")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5hkscs")
 _HIGH_RUN = re.compile(rb"[\x80-\xff]+")

@@ -45,9 +45,16 @@ class PostFile:
     """With `lasting_ids`, a row without an id gets one that no row of another file gets."""
 
     def __init__(
-        self, path: str, fields: Fields, *, format: str | None = None, encoding: str | None = None,
-        delimiter: str | None = None, lasting_ids: bool = False, required: Sequence[str] = (),
-    ) -> None:  # fmt: skip
+        self,
+        path: str,
+        fields: Fields,
+        *,
+        format: str | None = None,
+        encoding: str | None = None,
+        delimiter: str | None = None,
+        lasting_ids: bool = False,
+        required: Sequence[str] = (),
+    ) -> None:
         self.name = "standard input" if path == "-" else for_terminal(path)
         self._path, self._fields, self._lasting_ids = path, fields, lasting_ids
         self.format, self.decoder = format, Decoder(self.name, encoding)
@@ -122,7 +129,9 @@ class PostFile:
 
     def _post(self, row: Row, default_id: str) -> Post:
         if UNDECODABLE in row.raw:
-            raise NotAPostError(f"not valid {self.decoder.encoding}; if the file has another encoding, name it with --encoding")
+            raise NotAPostError(
+                f"not valid {self.decoder.encoding}; if the file has another encoding, name it with --encoding"
+            )
         if row.fault:
             raise NotAPostError(row.fault)
         origin = (self._source, row.line)

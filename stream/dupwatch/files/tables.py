@@ -80,7 +80,10 @@ class Table:
         raise self._missing(self._fields.text[0], likeliest)
 
     def _missing(self, name: str, header: list[str]) -> InputError:
-        flags = dict.fromkeys(self._fields.text, "text") | {self._fields.id: "id", self._fields.scope or "": "scope"}
+        flags = dict.fromkeys(self._fields.text, "text") | {
+            self._fields.id: "id",
+            self._fields.scope or "": "scope",
+        }
         return InputError(
             f"{self._name} has no column {name!r}; its columns are {listing(header)}. "
             f"Name the right one with --{flags.get(name, 'label')}-field, or read whole lines with --format text"
@@ -89,7 +92,12 @@ class Table:
     def _columns(self, names: list[str]) -> dict[str, int]:
         """Each column's position under its name, spelt as the settings spell it if they use it."""
         fields = self._fields
-        needed = [*fields.text, *self._required, *filter(None, [fields.scope]), *[fields.id] * (fields.id != "id")]
+        needed = [
+            *fields.text,
+            *self._required,
+            *filter(None, [fields.scope]),
+            *[fields.id] * (fields.id != "id"),
+        ]
         columns = {cell.strip(): at for at, cell in enumerate(self.header) if cell.strip()}
         for name in dict.fromkeys([*needed, fields.id]):
             found = [at for at, other in enumerate(names) if other == column_name(name)]
@@ -124,13 +132,17 @@ class Table:
                 taken.clear()
                 # Many TSV files know no quoting at all.
                 plain = line.rstrip("\r\n").split(self.delimiter)
-                yield number, line, plain if self.delimiter == "\t" and len(plain) == len(self.header) else None
+                yield (
+                    number,
+                    line,
+                    plain if self.delimiter == "\t" and len(plain) == len(self.header) else None,
+                )
 
     def _row(self, line: int, raw: str, cells: list[str], columns: dict[str, int]) -> Row:
         if len(self.header) == 1 and len(cells) > 1:
             cells = [raw.rstrip("\r\n")]
         if any(cell.strip() for cell in cells[len(self.header) :]):
-            fault = f"{len(cells)} cells under {len(self.header)} columns; a cell that holds {self.delimiter!r} needs quotes"
+            fault = f"{len(cells)} cells under {len(self.header)} columns; quote cells that hold {self.delimiter!r}"
             return Row(line, raw, fault=fault)
         value = {name: cells[at] for name, at in columns.items() if at < len(cells)}
         for name in (self._fields.id, self._fields.scope):

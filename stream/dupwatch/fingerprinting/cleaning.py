@@ -33,7 +33,7 @@ _BBCODE = re.compile(r"\[/?(b|i|u|s|url|img|color|size|font|quote|code|center)(?
 _MARKDOWN_TARGET = re.compile(r"\]\((https?:[^\s()]*+)\)")
 _TARGET = re.compile(r"https?:[^\s\"'>\]]+")
 # These can sit inside a word, so they leave no gap.
-_INLINE = frozenset("b big del em font i ins mark s small span strike strong sub sup tt u wbr color size".split())
+_INLINE = re.compile("b|big|del|em|font|i|ins|mark|s|small|span|strike|strong|sub|sup|tt|u|wbr|color|size")
 _LONG_NUMBER_ENTITY = re.compile(r"&#\d{8,}")
 
 
@@ -70,7 +70,7 @@ def _unescaped(text: str) -> str:
 def _tag_remains(tag: re.Match[str]) -> str:
     if target := _TARGET.search(tag[0]):
         return f" {target[0]} "
-    return "" if (tag[1] or "").lower() in _INLINE else " "
+    return "" if _INLINE.fullmatch((tag[1] or "").lower()) else " "
 
 
 def _without_addresses(text: str, keep_links: bool, keep_mentions: bool) -> str:

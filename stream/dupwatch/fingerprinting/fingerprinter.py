@@ -85,7 +85,10 @@ class Fingerprinter:
                 own_hashes, own_weights = self._own_features(post.features)
                 digests[row] = hashlib.blake2b(own_hashes.tobytes() + own_weights.tobytes(), digest_size=8).digest()
                 skipped[row] = None if len(own_hashes) else "no features to compare"
-                hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
+                hashes, weights = (
+                    np.insert(hashes, ends[row], own_hashes),
+                    np.insert(weights, ends[row], own_weights),
+                )
                 spans = np.insert(spans, ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
                 ends[row:] += len(own_hashes)
         fingerprints = kernel.simhash(hashes, weights, ends, settings.bits // 8)

@@ -48,4 +48,4 @@ class Frequencies:
             self.documents >>= 1
 
     def packed(self) -> bytes:
-        return np.minimum(self.counts, 0xFFFF).astype("<u2").tobytes()
+        return bytes(np.minimum(self.counts, 0xFFFF).astype("<u2"))

@@ -49,9 +49,16 @@ def mix(value: np.uint64) -> np.uint64:
 
 @compiled
 def _add_grams(
-    text: Array, size: int, by_words: bool, seed: np.uint64,
-    table: Array, hashes: Array, counts: Array, spans: Array, count: int,
-) -> int:  # fmt: skip
+    text: Array,
+    size: int,
+    by_words: bool,
+    seed: np.uint64,
+    table: Array,
+    hashes: Array,
+    counts: Array,
+    spans: Array,
+    count: int,
+) -> int:
     """Append the text's new grams of one size and count its repeated ones; returns the new total."""
     mask = len(table) - 1
     for start in range(len(text)):
@@ -108,9 +115,7 @@ def extract(
         short_end, fade, whole = count, 0, FADE_TO - FADE_FROM
         if long_size > sizes[-1] and count - first > FADE_FROM:
             fade = min(count - first - FADE_FROM, whole)
-            count = _add_grams(
-                text, long_size, by_words, seed, table, hashes, weights, spans, count
-            )
+            count = _add_grams(text, long_size, by_words, seed, table, hashes, weights, spans, count)
         kept = first
         for at in range(first, count):
             weight = _TF_WEIGHT[min(weights[at], max_tf)] * (whole - fade if at < short_end else fade) // whole
@@ -189,9 +194,14 @@ def _draw(value: np.uint32, scale: np.float32, salts: Array, least: Array, drawn
 
 @compiled
 def set_keys(
-    fingerprints: Array, segments: int, width: int,
-    hashes: Array, weights: Array, ends: Array, samples: int,
-) -> Array:  # fmt: skip
+    fingerprints: Array,
+    segments: int,
+    width: int,
+    hashes: Array,
+    weights: Array,
+    ends: Array,
+    samples: int,
+) -> Array:
     """One row a text: its segment keys, then its sample keys."""
     keys = np.zeros((len(ends), segments + samples), np.uint32)
     draws = (samples * DRAWS_PER_KEY + 15) // 16 * 16  # whole vectors

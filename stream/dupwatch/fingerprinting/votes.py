@@ -44,7 +44,7 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
     rows = builder.bitcast(votes.data, _HALVES.as_pointer())
     for group in range(groups):
         salts = _WORDS([(group * _WORDS_AT_ONCE + word + 1) * GOLDEN % 2**64 for word in range(_WORDS_AT_ONCE)])
-        sums = [cgutils.alloca_once_value(builder, _HALVES(None)) for _ in range(16)]
+        sums = [cgutils.alloca_once_value(builder, _HALVES(None)) for _ in range(16)]  # type: ignore[no-untyped-call]
         with cgutils.for_range(builder, hashes.nitems) as loop:
             value = _repeated(builder, builder.load(builder.gep(hashes.data, [loop.index])), _WORDS)
             weight = builder.trunc(builder.load(builder.gep(weights.data, [loop.index])), _HALVES.element)

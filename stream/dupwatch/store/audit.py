@@ -79,7 +79,11 @@ def _problems(catalog: Catalog, settings: Settings, repair: bool) -> Iterator[Pr
                 continue
             census, number = censuses[scope], rest.rpartition(":")[2]
             if found != TYPES[kind]:
-                yield Problem("wrong type", key.decode(errors="replace"), f"a {found.decode()}, not a {TYPES[kind].decode()}")
+                yield Problem(
+                    "wrong type",
+                    key.decode(errors="replace"),
+                    f"a {found.decode()}, not a {TYPES[kind].decode()}",
+                )
                 is_readable = repair
                 if repair:
                     connection.call("UNLINK", key)
@@ -122,7 +126,11 @@ class _ScopeAudit:
         end = max(lists, default=0) * RECORDS_PER_LIST + length if length else 0
         is_listed = not keys.scope or self._connection.call("SISMEMBER", self._catalog.keys.scopes, keys.scope)
         stored = self._connection.call("HGETALL", keys.state)
-        if not stored and not any(self._connection.calls(("EXISTS", key) for key in self._census.member_keys)) and not end:
+        if (
+            not stored
+            and not any(self._connection.calls(("EXISTS", key) for key in self._census.member_keys))
+            and not end
+        ):
             return None  # emptied and retired, or never written to
         state = self._reader.state()
         is_whole = all(stored.get(name.encode(), b"").isdigit() for name in ("clock", *State.__annotations__))
@@ -215,13 +223,28 @@ class _ScopeAudit:
                 for member in members
             ]
             for member, number, raw in zip(members, numbers, self._reader.raw_records(numbers), strict=True):
-                record, link = self._reader.parse(raw), _Link(name, member.decode(errors="replace"), is_ranked)
+                record, link = (
+                    self._reader.parse(raw),
+                    _Link(name, member.decode(errors="replace"), is_ranked),
+                )
                 if record and link in self._links(number, record, state.buckets):
                     continue
                 is_there = link.is_present(self._connection.call(link.question[0], key, member))
-                if is_there and self._reader.raw_records([number]) == [raw] and self._reader.state().buckets == state.buckets:
+                if (
+                    is_there
+                    and self._reader.raw_records([number]) == [raw]
+                    and self._reader.state().buckets == state.buckets
+                ):
                     yield Problem("stray member", name, link.member)
-                    self._mend("discard_member", "ZREM" if is_ranked else "SREM", key, member, number, raw, state.buckets)
+                    self._mend(
+                        "discard_member",
+                        "ZREM" if is_ranked else "SREM",
+                        key,
+                        member,
+                        number,
+                        raw,
+                        state.buckets,
+                    )
 
     def _check_sizes(self) -> Iterator[Problem]:
         names = set(self._census.clusters)

@@ -1,5 +1,6 @@
 """An index as a whole: where it is, its stored settings and its scopes."""
 
+import copy
 import json
 import os
 import secrets
@@ -33,9 +34,16 @@ class Meta:
 
 class Catalog:
     def __init__(
-        self, redis: str | None, name: str, data_dir: Folder | None, *,
-        password: str | None = None, replicas: int = 0, clock: Clock | None = None, create_folder: bool = True,
-    ) -> None:  # fmt: skip
+        self,
+        redis: str | None,
+        name: str,
+        data_dir: Folder | None,
+        *,
+        password: str | None = None,
+        replicas: int = 0,
+        clock: Clock | None = None,
+        create_folder: bool = True,
+    ) -> None:
         self.keys, self.clock = IndexKeys(name), clock
         self._embedded = EmbeddedServer(data_dir, create_folder) if redis is None else None
         try:
@@ -49,6 +57,12 @@ class Catalog:
         self.connection.close()
         if self._embedded:
             self._embedded.close()
+
+    def sibling(self, name: str) -> "Catalog":
+        """Another index on the same connection."""
+        other = copy.copy(self)
+        other.keys = IndexKeys(name)
+        return other
 
     def now(self) -> int:
         """In milliseconds."""
@@ -119,7 +133,14 @@ class Catalog:
     def open_scope(self, scope: str, settings: Settings) -> bool:
         """Returns whether its state had to be made."""
         keys = self.keys.scope(scope)
-        fields = {"next": 0, "head": 0, "buckets": keys.first_buckets, "posts": 0, "duplicates": 0, "clock": 0}
+        fields = {
+            "next": 0,
+            "head": 0,
+            "buckets": keys.first_buckets,
+            "posts": 0,
+            "duplicates": 0,
+            "clock": 0,
+        }
         fields |= {"judged": 0, "flagged": 0, "cuts": 0}
         # The list may be on another shard. Adding before and after keeps a scope on it through
         # a crash between the steps, and through a concurrent `retire_scope`.

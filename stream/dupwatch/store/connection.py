@@ -18,10 +18,17 @@ from dupwatch.store.scripts import script
 _TIMEOUTS = {"socket_connect_timeout": 5.0, "socket_timeout": 5.0}
 _REPLICA_WAIT_MS = 2000
 _PASSING_ERRORS = (
-    exceptions.ConnectionError, exceptions.TimeoutError, exceptions.ReadOnlyError, exceptions.OutOfMemoryError,
-    exceptions.ClusterError, exceptions.ClusterDownError, exceptions.TryAgainError, exceptions.AskError,
-    exceptions.RedisClusterException, OSError,
-)  # fmt: skip
+    exceptions.ConnectionError,
+    exceptions.TimeoutError,
+    exceptions.ReadOnlyError,
+    exceptions.OutOfMemoryError,
+    exceptions.ClusterError,
+    exceptions.ClusterDownError,
+    exceptions.TryAgainError,
+    exceptions.AskError,
+    exceptions.RedisClusterException,
+    OSError,
+)
 _PASSING_REPLIES = re.compile(
     r"\b(BUSY|OOM|MISCONF|NOREPLICAS|READONLY|MASTERDOWN|LOADING|UNBLOCKED|CLUSTERDOWN)\b|non local key|cluster is down"
 )
@@ -160,7 +167,12 @@ def _parsed(url: str) -> tuple[str, dict[str, Any], list[tuple[str, int]]]:
     """The address to show, which has no secrets; the client's options; and the sentinels, if any."""
     parts = urlsplit(url if "://" in url else f"redis://{url}")
     scheme, _, flavour = parts.scheme.partition("+")
-    if not url or flavour not in ("", "sentinel") or parts.fragment or (scheme != "unix" and "@" in parts.path + parts.query):
+    if (
+        not url
+        or flavour not in ("", "sentinel")
+        or parts.fragment
+        or (scheme != "unix" and "@" in parts.path + parts.query)
+    ):
         raise ValueError
     login, at, hosts = parts.netloc.rpartition("@")
     sentinels, extra = [], {}

@@ -41,7 +41,9 @@ class EmbeddedServer:
 
         folder = Path(data_dir or tempfile.mkdtemp(prefix="dupwatch-")).expanduser().resolve()
         if not create and not (folder / "appendonlydir").is_dir():
-            raise NotFoundError(f"no index is stored in {folder}; name a server with --redis or a folder with --data-dir")
+            raise NotFoundError(
+                f"no index is stored in {folder}; name a server with --redis or a folder with --data-dir"
+            )
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lease = Lease(folder)
@@ -52,7 +54,17 @@ class EmbeddedServer:
                 if self._ping() is None:
                     durable = ["--appendonly", "yes", "--appendfsync", "always"] if data_dir else []
                     options = ["--port", "0", "--unixsocket", str(self._socket), "--unixsocketperm", "700"]
-                    command = [str(binary), *options, "--dir", str(folder), "--save", "", "--hz", "100", *durable]
+                    command = [
+                        str(binary),
+                        *options,
+                        "--dir",
+                        str(folder),
+                        "--save",
+                        "",
+                        "--hz",
+                        "100",
+                        *durable,
+                    ]
                     scratch = socket_folder if data_dir else folder
                     self._lease.start(command, scratch, lambda: self._ping() == b"+PONG\r\n", _LOAD_SECONDS)
         except OSError as error:

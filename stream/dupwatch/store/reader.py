@@ -37,7 +37,9 @@ class ScopeReader:
 
     @staticmethod
     def states(readers: Sequence["ScopeReader"]) -> list[State]:
-        replies = readers[0].connection.calls(("HMGET", reader.keys.state, *State.__annotations__) for reader in readers)
+        replies = readers[0].connection.calls(
+            ("HMGET", reader.keys.state, *State.__annotations__) for reader in readers
+        )
         return [State(*(int(value) if value and value.isdigit() else 0 for value in values)) for values in replies]
 
     def raw_records(self, numbers: Iterable[int]) -> list[bytes]:
@@ -92,7 +94,14 @@ class ScopeReader:
         members = self.connection.call("ZRANGEBYSCORE", key, self.expired_before, "+inf", "LIMIT", skip, limit)
         return self.records(int(member) for member in members if member.isdigit())
 
-    def near(self, fingerprint: bytes, keys: Sequence[int], limit: int, digest: bytes = b"", without: str | None = None) -> list[Match]:
+    def near(
+        self,
+        fingerprint: bytes,
+        keys: Sequence[int],
+        limit: int,
+        digest: bytes = b"",
+        without: str | None = None,
+    ) -> list[Match]:
         """Living posts within the threshold that share a key, nearest first, then earliest."""
         ours, found = int.from_bytes(fingerprint), []
         wanted = list(zip(self.tables[2:], keys, strict=False))
@@ -109,6 +118,12 @@ class ScopeReader:
             same_text = {number: record} | self.ranked(self.keys.copies(record.digest.hex()), limit + 1)
             matches += [(distance, n, r) for n, r in same_text.items() if r.time >= expired_before and r.id != without]
         return [
-            Match(record.id, record.cluster, distance, similarity(distance, self.settings.bits), record.fingerprint.hex())
+            Match(
+                record.id,
+                record.cluster,
+                distance,
+                similarity(distance, self.settings.bits),
+                record.fingerprint.hex(),
+            )
             for distance, _, record in sorted(matches, key=lambda entry: entry[:2])[:limit]
         ]

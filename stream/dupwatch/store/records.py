@@ -43,11 +43,23 @@ class Record:
     def pack(self) -> bytes:
         identity = self.id.encode()
         cluster = "" if self.cluster == self.id else self.cluster
-        strings = (identity, (self.duplicate_of or "").encode(), cluster.encode(), self.excerpt.encode(), self.omitted)
+        strings = (
+            identity,
+            (self.duplicate_of or "").encode(),
+            cluster.encode(),
+            self.excerpt.encode(),
+            self.omitted,
+        )
         distance = NO_DISTANCE if self.distance is None else self.distance
         return (
             _HEAD.pack(self.role, self.time.to_bytes(6), distance)
-            + body(identity, self.digest, self.text_hash, struct.pack(f">{len(self.keys)}I", *self.keys), self.fingerprint)
+            + body(
+                identity,
+                self.digest,
+                self.text_hash,
+                struct.pack(f">{len(self.keys)}I", *self.keys),
+                self.fingerprint,
+            )
             + b"".join(map(sized, strings))
             + self.history
         )
@@ -85,7 +97,13 @@ def text_hash(text: str) -> bytes:
     return hashlib.blake2b(text.encode(), digest_size=6).digest()
 
 
-def body(identity: bytes, digest: bytes, raw_text_hash: bytes, keys: bytes | memoryview, fingerprint: bytes | memoryview) -> bytes:
+def body(
+    identity: bytes,
+    digest: bytes,
+    raw_text_hash: bytes,
+    keys: bytes | memoryview,
+    fingerprint: bytes | memoryview,
+) -> bytes:
     return b"".join((id_key(identity).to_bytes(4), digest, raw_text_hash, keys, fingerprint))
 
 

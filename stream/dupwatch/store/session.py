@@ -34,8 +34,9 @@ class Session:
         if policy := catalog.connection.evicts():
             log.warning(
                 "Redis at %s has the eviction policy %s, which drops index keys when memory runs out; use noeviction",
-                catalog.connection.address, policy,
-            )  # fmt: skip
+                catalog.connection.address,
+                policy,
+            )
 
     def judge(self, scopes: Sequence[str], posts: Sequence[bytes]) -> list[bytes | int]:
         """The script's answer for each packed post."""
@@ -93,8 +94,9 @@ class Session:
         self.events["index_resets"] += 1
         log.error(
             "index '%s' on Redis at %s was emptied or replaced; copies of the posts it held will pass as originals",
-            self.catalog.keys.name, self.catalog.connection.address,
-        )  # fmt: skip
+            self.catalog.keys.name,
+            self.catalog.connection.address,
+        )
 
     def sweep(self) -> None:
         """Expire posts of the next few scopes, since a scope without traffic never sweeps itself."""

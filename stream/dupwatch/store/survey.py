@@ -55,9 +55,16 @@ class StoredPost:
         cosine = None if record.distance is None else similarity(record.distance, 8 * len(record.fingerprint))
         status = "duplicate" if record.duplicate_of else "original"
         return cls(
-            record.id, status, record.duplicate_of, record.cluster, record.distance, cosine,
-            record.fingerprint.hex(), _moment(record.time), record.excerpt or None,
-        )  # fmt: skip
+            record.id,
+            status,
+            record.duplicate_of,
+            record.cluster,
+            record.distance,
+            cosine,
+            record.fingerprint.hex(),
+            _moment(record.time),
+            record.excerpt or None,
+        )
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,12 @@ def stats(readers: Sequence[ScopeReader]) -> Stats:
         cut_searches=totals["cuts"],
         memory_bytes=memory,
         oldest_post=_moment(min(times)) if times else None,
-        set_sizes={"min": sizes[0], "median": sizes[len(sizes) // 2], "p99": sizes[len(sizes) * 99 // 100], "max": sizes[-1]},
+        set_sizes={
+            "min": sizes[0],
+            "median": sizes[len(sizes) // 2],
+            "p99": sizes[len(sizes) * 99 // 100],
+            "max": sizes[-1],
+        },
         settings=first.settings.to_dict(),
     )
 
@@ -160,9 +172,13 @@ def clusters(readers: Sequence[ScopeReader], limit: int, growing: bool, window: 
         else ("ZREVRANGEBYSCORE", reader.keys.sizes, "+inf", 2, "LIMIT", 0, limit)
         for reader in readers
     )
-    found = [(reader, name.decode(errors="replace")) for reader, names in zip(readers, listed, strict=True) for name in names]
+    found = [
+        (reader, name.decode(errors="replace")) for reader, names in zip(readers, listed, strict=True) for name in names
+    ]
     sizes = connection.calls(("ZCOUNT", r.keys.cluster(name), r.expired_before, "+inf") for r, name in found)
-    recents = connection.calls(("ZCOUNT", r.keys.cluster(name), max(since, r.expired_before), "+inf") for r, name in found)
+    recents = connection.calls(
+        ("ZCOUNT", r.keys.cluster(name), max(since, r.expired_before), "+inf") for r, name in found
+    )
     ranked = sorted(
         (entry for entry in zip(sizes, recents, found, strict=True) if entry[0] > 1),
         key=lambda entry: (-entry[1], -entry[0]) if growing else (-entry[0], -entry[1]),

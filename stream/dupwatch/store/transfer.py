@@ -32,7 +32,15 @@ def write(catalog: Catalog, settings: Settings, file: IO[bytes]) -> int:
 
     frequencies, _ = shared_frequencies.load(catalog)
     counts = base64.b64encode(zlib.compress(frequencies.packed())).decode()
-    put({"format": _NAME, "version": _VERSION, "settings": settings.to_dict(), "documents": frequencies.documents, "counts": counts})
+    put(
+        {
+            "format": _NAME,
+            "version": _VERSION,
+            "settings": settings.to_dict(),
+            "documents": frequencies.documents,
+            "counts": counts,
+        }
+    )
     for scope in catalog.scopes():
         for record in _records(ScopeReader(catalog, scope, settings)):
             entry = vars(record) | {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
@@ -60,7 +68,9 @@ def read(catalog: Catalog, file: IO[bytes]) -> int:
         pass
     if not catalog.create(settings, busy="import"):
         catalog.require()
-        raise InputError(f"index '{catalog.keys.name}' exists; drop it first, or import under another name with --index")
+        raise InputError(
+            f"index '{catalog.keys.name}' exists; drop it first, or import under another name with --index"
+        )
     try:
         posts = _load(catalog, settings, file)
         shared_frequencies.save(catalog, frequencies, shared_frequencies.load(catalog)[1])
@@ -78,7 +88,9 @@ def _load(catalog: Catalog, settings: Settings, file: IO[bytes]) -> int:
         writer = ScopeWriter(catalog, scope, settings)
         for some in batched(entries, 1024):
             writer.restore([packed for _, packed in some])
-    return sum(state.posts for state in ScopeReader.states([ScopeReader(catalog, s, settings) for s in catalog.scopes()]))
+    return sum(
+        state.posts for state in ScopeReader.states([ScopeReader(catalog, s, settings) for s in catalog.scopes()])
+    )
 
 
 def _header(line: bytes) -> tuple[Settings, Frequencies]:
@@ -90,7 +102,9 @@ def _header(line: bytes) -> tuple[Settings, Frequencies]:
     if version is None:
         raise InputError("this is not a dupwatch export, or it is cut short within its first line")
     if version != _VERSION:
-        raise InputError(f"this export has version {version}, and this dupwatch reads version {_VERSION}; upgrade dupwatch")
+        raise InputError(
+            f"this export has version {version}, and this dupwatch reads version {_VERSION}; upgrade dupwatch"
+        )
     try:
         counts = zlib.decompressobj().decompress(base64.b64decode(header["counts"]), 2 * SLOTS + 1)
         if len(counts) != 2 * SLOTS:

@@ -30,11 +30,23 @@ class Answer(NamedTuple):
         distance = int.from_bytes(raw[1:3])
         match, cluster, fingerprint = records.split_sized(raw, 3, 2)
         found = distance != records.NO_DISTANCE
-        return cls(raw[0] != _REPEATED, distance if found else None, match.decode() or None, cluster.decode(), fingerprint)
+        return cls(
+            raw[0] != _REPEATED,
+            distance if found else None,
+            match.decode() or None,
+            cluster.decode(),
+            fingerprint,
+        )
 
 
 def pack_post(
-    post: Post, origin: tuple[str, int], is_blank: bool, digest: bytes, keys: memoryview, fingerprint: memoryview, excerpts: bool
+    post: Post,
+    origin: tuple[str, int],
+    is_blank: bool,
+    digest: bytes,
+    keys: memoryview,
+    fingerprint: memoryview,
+    excerpts: bool,
 ) -> bytes:
     """A post as judge.lua reads it."""
     identity = str(post.id).encode()

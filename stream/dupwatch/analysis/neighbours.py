@@ -1,0 +1,67 @@
+"""Compiled searches over a corpus that is held in memory."""
+
+import numpy as np
+
+from dupwatch.fingerprinting.kernel import U64, Array, compiled
+
+
+@compiled
+def _distance(words: Array, first: int, second: int) -> int:
+    total = U64(0)
+    for at in range(words.shape[1]):
+        # The usual bit-count idiom, which LLVM turns into one instruction.
+        x = words[first, at] ^ words[second, at]
+        x -= (x >> U64(1)) & U64(0x5555555555555555)
+        x = (x & U64(0x3333333333333333)) + ((x >> U64(2)) & U64(0x3333333333333333))
+        total += (((x + (x >> U64(4))) & U64(0x0F0F0F0F0F0F0F0F)) * U64(0x0101010101010101)) >> U64(56)
+    return int(total)
+
+
+@compiled
+def _share_a_key(keys: Array, first: int, second: int, columns: int) -> bool:
+    column = 0
+    while column < columns and keys[first, column] != keys[second, column]:
+        column += 1
+    return column < columns
+
+
+@compiled
+def pairs_in_table(
+    words: Array, keys: Array, column: int, order: Array, start: int, threshold: int, found: Array
+) -> tuple[int, int]:
+    """Fill `found` with (earlier, later, distance) for rows that first share a key in this column.
+
+    `order` sorts the column stably. Returns the number found and where in `order` to go on from.
+    """
+    count = 0
+    for at in range(start, len(order)):
+        if count + len(order) > len(found):
+            return count, at
+        later, before = order[at], at - 1
+        while before >= 0 and keys[order[before], column] == keys[later, column]:
+            earlier = order[before]
+            distance = _distance(words, earlier, later)
+            if distance <= threshold and not _share_a_key(keys, earlier, later, column):
+                found[count, 0], found[count, 1], found[count, 2] = earlier, later, distance
+                count += 1
+            before -= 1
+    return count, len(order)
+
+
+@compiled
+def nearest_earlier(words: Array, keys: Array) -> Array:
+    """For each row, by brute force: its nearest earlier row and their distance, then the same among
+    rows that share a key, which is all that an index would see. -1 where there is none."""
+    found = np.full((len(words), 4), -1, np.int64)
+    for later in range(len(words)):
+        least = least_keyed = 1 << 20
+        for earlier in range(later):
+            distance = _distance(words, earlier, later)
+            if distance < least_keyed and keys[earlier, 0] >> U64(32) == keys[later, 0] >> U64(32):
+                if distance < least:
+                    least = found[later, 1] = distance
+                    found[later, 0] = earlier
+                if distance < 28 * words.shape[1] and _share_a_key(keys, earlier, later, keys.shape[1]):
+                    least_keyed = found[later, 3] = distance
+                    found[later, 2] = earlier
+    return found

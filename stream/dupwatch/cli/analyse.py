@@ -1,0 +1,221 @@
+"""The commands that store nothing: `compare`, `fingerprint`, `pairs` and `tune`."""
+
+import heapq
+import sys
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dupwatch.cli import options, output
+from dupwatch.cli.options import Given
+from dupwatch.errors import InputError
+from dupwatch.escaping import for_terminal
+from dupwatch.messages import listing, value_at
+from dupwatch.model import Post, similarity
+from dupwatch.settings import adopt, create
+
+if TYPE_CHECKING:
+    from dupwatch.analysis.corpus import Basis
+    from dupwatch.analysis.tuning import Tuning
+
+_FILE_SETTINGS = (options.PLACE, options.FIELDS, options.FILE, options.FINGERPRINT, options.WARM)
+_BAR_WIDTH = 40
+
+
+def _basis(given: Given, own_posts: list[Post] | None = None, **defaults: Any) -> "Basis":
+    """An index's settings and frequencies if a server is named; else those stated, counted from `own_posts`."""
+    from dupwatch.analysis.corpus import Basis
+    from dupwatch.fingerprinting.frequencies import Frequencies
+
+    if given.names_a_server:
+        index = given.index()
+        basis = Basis(adopt(index.settings, given.stated, given["index"]), index._stored_frequencies())
+    else:
+        basis = Basis(create(defaults | given.stated), Frequencies())
+    if given["warm"]:
+        basis.warm(given.posts(given["warm"]).posts())
+    elif own_posts and not given.names_a_server:
+        basis.warm(own_posts)
+    return basis
+
+
+@click.command()
+@click.argument("a")
+@click.argument("b")
+@click.option("--files", is_flag=True, help="A and B are the paths of text files.")
+@options.as_json
+@options.settings(options.PLACE, options.FINGERPRINT, options.WARM)
+def compare(a: str, b: str, files: bool, as_json: bool, **values: Any) -> None:
+    """Show why texts A and B match, or do not.
+
+    With --redis or --data-dir it uses that index's settings and frequencies.
+
+    \b
+    Example:
+      dupwatch compare "The north bridge is closed tonight" "RT: the north bridge is shut tonight"
+    """
+    from dupwatch.analysis import comparison, differences
+
+    if files:
+        a, b = options.read_text(a), options.read_text(b)
+    result = comparison.compare(a, b, _basis(Given(values)))
+    if as_json:
+        pieces = [[{"text": text, "shared": shared} for text, shared in side] for side in differences.marked(a, b)]
+        return output.print_json(vars(result) | {"a": pieces[0], "b": pieces[1]})
+    output.print_difference(("A", a), ("B", b))
+    print()
+    names = {"status": "verdict on B", "distance": "Hamming distance", "similarity": "estimated cosine"}
+    names |= {"cosine": "exact cosine", "jaccard": "Jaccard"}
+    output.print_record(
+        {names.get(name, name): value for name, value in vars(result).items() if value is not None}, False
+    )
+    if result.status == "duplicate" and not result.shared_keys:
+        output.say("They share no key, so an index would not have compared them; more --samples would help.")
+
+
+@click.command()
+@options.file_argument
+@click.option("--top", type=click.IntRange(0), default=0, metavar="N", help="Also give the N heaviest features.")
+@options.as_json
+@options.settings(*_FILE_SETTINGS)
+def fingerprint(file: str, top: int, as_json: bool, **values: Any) -> None:
+    """Print the fingerprint of each post of FILE.
+
+    The frequencies stand still, so a text always gets the same one: they are empty unless --warm,
+    --redis or --data-dir supplies them.
+
+    \b
+    Examples:
+      dupwatch fingerprint posts.jsonl --profile classic
+      dupwatch fingerprint posts.csv --warm posts.csv --top 5
+    """
+    given = Given(values)
+    source, basis = given.posts(file), _basis(given)
+    for entries in source.batches():
+        batches = basis.batches(entry.post for entry in entries if entry.post)
+        rows = ((batch, row) for run, batch in batches for row in range(len(run)))
+        for entry in entries:
+            result: dict[str, Any] = {"id": entry.id, "fingerprint": None, "reason": entry.fault}
+            if entry.post:
+                batch, row = next(rows)
+                result["reason"] = batch.skipped[row]
+                result["fingerprint"] = None if batch.skipped[row] else batch.fingerprints[row].tobytes().hex()
+                if top:
+                    result["features"] = dict(
+                        heapq.nlargest(top, batch.features(row).items(), key=lambda item: item[1])
+                    )
+            if output.wants_json(as_json):
+                output.print_json(result)
+            else:
+                print("  ".join(output.cell(value) for value in result.values() if value))
+        sys.stdout.flush()
+
+
+@click.command()
+@options.file_argument
+@click.option("--clusters", "grouped", is_flag=True, help="Print the groups that the pairs connect instead.")
+@options.as_json
+@options.settings(*_FILE_SETTINGS)
+def pairs(file: str, grouped: bool, as_json: bool, **values: Any) -> None:
+    """Print the pairs of posts in FILE that are within the threshold. Needs no server.
+
+    \b
+    Examples:
+      dupwatch pairs addresses.csv --text-field name --text-field street
+      dupwatch pairs posts.jsonl --clusters
+    """
+    from dupwatch.analysis import pairs as search
+    from dupwatch.analysis.corpus import Corpus
+
+    given, as_json, count = Given(values), output.wants_json(as_json), 0
+    posts = list(given.posts(file).posts())
+    basis = _basis(given, posts, samples=search.OFFLINE_SAMPLES)
+    corpus, settings = Corpus.of(posts, basis), basis.settings
+    for count, members in enumerate(search.clusters(corpus, settings.threshold) if grouped else (), 1):  # noqa: B007
+        ids = [posts[at].id for at in members]
+        if as_json:
+            output.print_json({"cluster": ids[0], "size": len(ids), "members": ids})
+        else:
+            print(for_terminal(f"{len(ids):>6}  {posts[members[0]].text[:60]}  ({listing(list(map(str, ids)))})"))
+    for count, (a, b, distance) in enumerate(() if grouped else search.pairs(corpus, settings.threshold), 1):  # noqa: B007
+        cosine = similarity(distance, settings.bits)
+        if as_json:
+            output.print_json({"a": posts[a].id, "b": posts[b].id, "distance": distance, "similarity": cosine})
+        else:
+            print(
+                for_terminal(
+                    f"{posts[a].id:<12} {posts[b].id:<12} {distance:>4} bits {cosine:>5.0%}  {posts[b].text[:60]}"
+                )
+            )
+    output.say(f"{count:,} {'clusters' if grouped else 'pairs'} among {len(posts):,} posts")
+
+
+@click.command()
+@options.file_argument
+@click.option("--label-field", metavar="PATH", help="Field whose value is equal for true copies.")
+@click.option(
+    "--limit",
+    type=click.IntRange(2),
+    default=50_000,
+    show_default=True,
+    metavar="N",
+    help="Use the first N posts.",
+)
+@options.as_json
+@options.settings(*_FILE_SETTINGS)
+def tune(file: str, label_field: str | None, limit: int, as_json: bool, **values: Any) -> None:
+    """Help choose a threshold for the posts in FILE.
+
+    Shows how far each post is from its nearest earlier one, and the pairs on either side of the
+    threshold. With labels it also scores every threshold.
+
+    \b
+    Examples:
+      dupwatch tune posts.jsonl --threshold 240
+      dupwatch tune labelled.csv --label-field cluster
+    """
+    from dupwatch.analysis import tuning
+
+    given, labels = Given(values), None
+    entries = list(islice(given.posts(file, required=[label_field] if label_field else []).valid_entries(), limit))
+    posts = [post for _, post in entries]
+    if label_field:
+        found = [
+            value_at(row, label_field) if isinstance(row := entry.row.value, dict) else None for entry, _ in entries
+        ]
+        labels = [None if label is None else str(label).strip() or None for label in found]
+        if not any(labels):
+            raise InputError(f"no post has a value in the label field {label_field!r}")
+    if len(posts) == limit:
+        output.say(f"using the first {limit:,} posts (see --limit)")
+    result = tuning.tune(posts, labels, _basis(given, posts))
+    if as_json:
+        output.print_json(result)
+    else:
+        _print_tuning(result)
+
+
+def _print_tuning(result: "Tuning") -> None:
+    print(
+        "Bits from each post to its nearest earlier one "
+        f"({result.posts:,} posts; {result.exact_repeats:,} exact repeats aside)\n"
+    )
+    most = max(1, *(found.posts for found in result.histogram))
+    for found in result.histogram:
+        bar = "█" * round(_BAR_WIDTH * (found.posts / most) ** 0.5)
+        mark = f"  <- threshold {result.threshold}" if found.first <= result.threshold <= found.last else ""
+        print(f"{found.label:>9} {found.posts:>7,} {bar}{mark}")
+    for example in result.examples:
+        print(
+            f"\n{example.distance} bits: {'within' if example.distance <= result.threshold else 'beyond'} the threshold"
+        )
+        output.print_difference(
+            (example.earlier_id, example.earlier_text[:400]), (example.later_id, example.later_text[:400])
+        )
+    if result.best:
+        step, marked = max(1, len(result.scores) // 28), (result.threshold, result.best.threshold)
+        print()
+        shown = [score for score in result.scores if score.threshold % step == 0 or score.threshold in marked]
+        output.print_list(shown, ["threshold", "similarity", "precision", "recall", "f1"], False)
+        print(f"\nBest: --threshold {result.best.threshold} (F1 {result.best.f1})")

@@ -1,0 +1,111 @@
+"""The `dupwatch` command: its verbs, and how errors become exit codes."""
+
+import contextlib
+import logging
+import os
+import sys
+from typing import NoReturn
+
+import click
+
+from dupwatch.cli import analyse, manage, output, scan, stream
+from dupwatch.errors import DupwatchError, NotFoundError, ServerError
+from dupwatch.escaping import for_terminal
+
+log = logging.getLogger("dupwatch")
+
+_INTERRUPTED, _PIPE_CLOSED = 130, 141
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="dupwatch")
+def cli() -> None:
+    """Flag near-duplicate posts, from Kafka or from files.
+
+    \b
+    Examples:
+      dupwatch demo
+      dupwatch scan posts.csv
+      dupwatch worker --brokers localhost:9092 --topic posts
+      dupwatch index stats
+
+    \b
+    Exit codes:
+      0  done
+      1  not found, or a check found problems
+      2  bad arguments, settings or input file
+      3  Redis or Kafka is unreachable or refuses
+    """
+
+
+@cli.command()
+@click.argument("shell", type=click.Choice(("bash", "zsh", "fish")))
+@click.option("--index", hidden=True, expose_value=False)
+def completion(shell: str) -> None:
+    """Print the script for shell completion.
+
+    \b
+    Example:
+      eval "$(dupwatch completion bash)"
+    """
+    from click.shell_completion import get_completion_class
+
+    if script := get_completion_class(shell):
+        print(script(cli, {}, "dupwatch", "_DUPWATCH_COMPLETE").source())
+
+
+for command in (
+    stream.worker,
+    stream.send,
+    stream.watch,
+    stream.dead,
+    stream.demo,
+    scan.scan,
+    manage.index,
+    analyse.compare,
+    analyse.fingerprint,
+    analyse.pairs,
+    analyse.tune,
+):
+    cli.add_command(command)
+
+
+def _run() -> int:
+    try:
+        code = cli.main(prog_name="dupwatch", standalone_mode=False)
+        sys.stdout.flush()
+        return code if isinstance(code, int) else 0
+    except click.ClickException as error:
+        if not isinstance(error, click.exceptions.NoArgsIsHelpError):
+            error.message = for_terminal(error.message)
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        return _INTERRUPTED
+    except BrokenPipeError:
+        return _PIPE_CLOSED
+    except SystemExit as error:
+        # click and rich both answer a closed pipe by exiting.
+        return _PIPE_CLOSED if isinstance(error.__context__, BrokenPipeError) else int(error.code or 0)
+    except DupwatchError as error:
+        log.error("%s", error)
+        return 1 if isinstance(error, NotFoundError) else 3 if isinstance(error, ServerError) else 2
+    except OSError as error:
+        log.error("%s", error)
+        return 2
+    except Exception:
+        sys.excepthook(*sys.exc_info())  # a bug; the exit below still ends Faust's threads
+        return 70
+
+
+def main() -> NoReturn:
+    output.start_logging()
+    # The thread that feeds Redis must not wait the default 5 ms for its turn.
+    sys.setswitchinterval(0.0005)
+    with contextlib.suppress(AttributeError):
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    code = _run()
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    # Faust's threads never end, and tearing down the compiler would add a tenth of a second.
+    os._exit(code)

@@ -1,0 +1,215 @@
+"""`dupwatch index ...`: each verb is one call of `dupwatch.Index`."""
+
+import functools
+import sys
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from dupwatch.cli import options, output
+from dupwatch.errors import InputError
+
+if TYPE_CHECKING:
+    from dupwatch.index import Index
+
+_PROBLEMS_SHOWN = 50
+
+one_scope = click.option("--scope", default="", metavar="VALUE", help="The scope to look in, if posts have one.")
+any_scope = click.option("--scope", metavar="VALUE", help="Only this scope.")
+
+
+def at_most(default: int) -> Callable[[options.Command], options.Command]:
+    return click.option(
+        "--limit", type=click.IntRange(1), default=default, show_default=True, metavar="N", help="Most rows."
+    )
+
+
+@click.group()
+def index() -> None:
+    """Inspect and manage an index, safely beside running workers.
+
+    Without --redis these reach the embedded server of --data-dir, by default the worker's.
+
+    \b
+    Examples:
+      dupwatch index stats --redis redis://localhost:6379 --json
+      dupwatch index clusters --growing
+    """
+
+
+def verb(name: str, example: str = "") -> Callable[[Callable[..., None]], click.Command]:
+    """A verb whose function takes the opened index first."""
+
+    def decorate(function: Callable[..., None]) -> click.Command:
+        @functools.wraps(function)
+        def run(**values: Any) -> None:
+            place = {setting.name: values.pop(setting.name) for setting in options.INDEX + options.PLACE}
+            function(options.Given(place).index(), **values)
+
+        epilog = f"\b\nExample:\n  dupwatch index {name} {example}".rstrip()
+        return index.command(name, epilog=epilog)(options.as_json(options.settings(options.PLACE)(run)))
+
+    return decorate
+
+
+def _report(as_json: bool, sentence: str, **values: Any) -> None:
+    if as_json:
+        output.print_json(values)
+    else:
+        print(sentence)
+
+
+@verb("list", "--redis redis://localhost:6379")
+def list_indexes(found: "Index", as_json: bool) -> None:
+    """List the indexes on the server."""
+    output.print_list(found.indexes(), ["name", "posts", "profile"], as_json)
+
+
+@verb("stats", "--json")
+@any_scope
+def stats(found: "Index", as_json: bool, scope: str | None) -> None:
+    """Show posts, duplicate rate, clusters, memory, set sizes and settings."""
+    output.print_record(found.stats(scope), as_json)
+
+
+@verb("show", "1042")
+@click.argument("id")
+@one_scope
+def show(found: "Index", as_json: bool, id: str, scope: str) -> None:
+    """Show the stored verdict of one post."""
+    output.print_record(found.show(id, scope=scope), as_json)
+
+
+@verb("query", '"the north bridge is closed tonight"')
+@click.argument("text", required=False)
+@click.option("--fingerprint", metavar="HEX", help="Search by a fingerprint instead.")
+@click.option("--id", metavar="ID", help="Search around a stored post instead.")
+@click.option("--threshold", type=int, metavar="BITS", help="Most differing bits, if not the index's own.")
+@one_scope
+@at_most(10)
+def query(found: "Index", as_json: bool, text: str | None, **search: Any) -> None:
+    """Find stored posts near TEXT, nearest first. Stores nothing."""
+    output.print_list(found.query(text, **search), ["id", "distance", "similarity", "cluster"], as_json)
+
+
+@verb("clusters", "--growing --window 1h")
+@click.option("--growing", is_flag=True, help="Order by recent arrivals, not by size.")
+@click.option("--window", default="15m", show_default=True, metavar="DURATION", help="What counts as recent.")
+@any_scope
+@at_most(20)
+def clusters(found: "Index", as_json: bool, **search: Any) -> None:
+    """List the largest clusters, or those growing fastest."""
+    listed = found.clusters(**search)
+    scope = ["scope"] * any(cluster.scope for cluster in listed)
+    output.print_list(listed, [*scope, "id", "size", "recent", "latest", "excerpt"], as_json)
+
+
+@verb("cluster", "1042")
+@click.argument("id")
+@one_scope
+@at_most(1000)
+@click.option("--offset", type=click.IntRange(0), default=0, metavar="N", help="Members to pass over first.")
+def cluster(found: "Index", as_json: bool, id: str, **page: Any) -> None:
+    """List the members of a cluster, oldest first. ID is the cluster's or any member's."""
+    members = found.cluster(id, **page)
+    output.print_list(members, ["id", "duplicate_of", "distance", "time", "excerpt"], as_json)
+    if len(members) == page["limit"]:
+        output.say("there may be more: see --limit and --offset")
+
+
+@verb("buckets", "--limit 5")
+@any_scope
+@at_most(20)
+def buckets(found: "Index", as_json: bool, **search: Any) -> None:
+    """List the fullest segment and sample sets."""
+    output.print_list(found.buckets(**search), ["key", "size", "largest_group"], as_json)
+
+
+@verb("frequencies", "flood bridge")
+@click.argument("texts", nargs=-1, required=True)
+def frequencies(found: "Index", as_json: bool, texts: tuple[str, ...]) -> None:
+    """Show the document count and IDF of each feature of some words or texts."""
+    output.print_list(found.frequencies(texts), ["text", "feature", "documents", "share", "idf"], as_json)
+
+
+@verb("forget", "1042 1043")
+@click.argument("ids", nargs=-1)
+@one_scope
+def forget(found: "Index", as_json: bool, ids: tuple[str, ...], scope: str) -> None:
+    """Erase posts. With '-' or no IDS, reads one id a line from standard input."""
+    if not ids and sys.stdin.isatty():
+        raise InputError("name the ids to forget, or pipe them in")
+    asked = 0
+
+    def wanted() -> Iterator[str]:
+        nonlocal asked
+        for post_id in chain.from_iterable(_piped_ids() if name == "-" else [name] for name in ids or ["-"]):
+            asked += 1
+            yield post_id
+
+    forgotten = found.forget(wanted(), scope=scope)
+    _report(as_json, f"forgot {forgotten:,} of {asked:,} posts", forgotten=forgotten, not_found=asked - forgotten)
+    if forgotten < asked and not scope and len(found.scopes()) > 1:
+        output.say("this index has scopes; name one with --scope")
+
+
+def _piped_ids() -> Iterator[str]:
+    from dupwatch.files.decoding import CHUNK_BYTES, Decoder
+    from dupwatch.files.rows import text_rows
+
+    pieces = Decoder("standard input", None).decode(iter(lambda: sys.stdin.buffer.read(CHUNK_BYTES), b""))
+    return (row.raw.strip() for row in text_rows(pieces))
+
+
+@verb("prune", "--older-than 36h")
+@click.option("--older-than", metavar="DURATION", help="Use this age instead of the retention window.")
+def prune(found: "Index", as_json: bool, older_than: str | None) -> None:
+    """Remove expired posts now. Running workers do so by themselves."""
+    removed = found.prune(older_than=older_than)
+    _report(as_json, f"removed {removed:,} posts", removed=removed)
+
+
+@verb("drop", "--index old --yes")
+@click.option("--yes", "-y", is_flag=True, help="Do not ask.")
+def drop(found: "Index", as_json: bool, yes: bool) -> None:
+    """Delete the whole index, after asking."""
+    if not yes:
+        print(f"Delete index {found.name!r} and all its posts? [y/N] ", end="", file=sys.stderr, flush=True)
+        if sys.stdin.buffer.readline().strip().lower() not in (b"y", b"yes"):
+            raise InputError("nothing was dropped; answer y, or pass --yes")
+    found.drop()
+    _report(as_json, f"dropped index {found.name!r}", dropped=found.name)
+
+
+@verb("check", "--repair")
+@click.option("--repair", is_flag=True, help="Mend what is found.")
+def check(found: "Index", as_json: bool, repair: bool) -> None:
+    """Find records and sets that disagree. Exits with 1 if any still do."""
+    report = found.check(repair=repair)
+    if as_json:
+        output.print_json(report)
+    else:
+        if report.problems:
+            output.print_list(report.problems[:_PROBLEMS_SHOWN], ["kind", "key", "detail"], False)
+        outcome = ", all repaired" if report.repaired else "" if report.ok else "; run dupwatch index check --repair"
+        print(f"{report.posts:,} posts, {len(report.problems):,} problems{outcome}")
+    click.get_current_context().exit(0 if report.ok else 1)
+
+
+@verb("export", "backup.jsonl.gz")
+@options.file_argument
+def export(found: "Index", as_json: bool, file: str) -> None:
+    """Write the index, with its settings and frequencies, to FILE or '-'. Gzips for .gz."""
+    posts = found.export_to(file)
+    if file != "-":
+        _report(as_json, f"exported {posts:,} posts", posts=posts)
+
+
+@verb("import", "backup.jsonl.gz --index copy")
+@options.file_argument
+def import_(found: "Index", as_json: bool, file: str) -> None:
+    """Create the index from an export in FILE or '-'."""
+    posts = found.import_from(file)
+    _report(as_json, f"imported {posts:,} posts", posts=posts)

@@ -1,0 +1,266 @@
+"""Every setting once. Each is a flag, else a DUPWATCH_* variable, else a line of the TOML file."""
+
+import os
+import tomllib
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from dupwatch.errors import SettingsError
+from dupwatch.messages import Fields
+from dupwatch.settings import CHOICES, Options, reject_unknown
+
+if TYPE_CHECKING:
+    from dupwatch.files.reader import PostFile
+    from dupwatch.index import Index
+    from dupwatch.kafka.broker import Broker
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+_PREFIX = "DUPWATCH_"
+_DEFAULT_FILE = "dupwatch.toml"
+# Never flags, which every user of a machine can see.
+SECRETS = ("redis_password", "kafka_password")
+NAMES: set[str] = set()
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    kind: Any
+    help: str
+    metavar: str | None = None
+    default: Any = None
+    multiple: bool = False
+    required: bool = False
+
+    def __post_init__(self) -> None:
+        NAMES.add(self.name)
+
+    def option(self) -> Callable[[Command], Command]:
+        flag = self.name.replace("_", "-")
+        flags = f"--{flag}/--no-{flag}" if self.kind is bool else f"--{flag}"
+        extra: dict[str, Any] = {"required": True} if self.required else {"default": self.default}
+        return click.option(
+            flags,
+            type=self.kind,
+            help=self.help,
+            metavar=self.metavar,
+            multiple=self.multiple,
+            envvar=_PREFIX + self.name.upper(),
+            show_default=self.default is not None,
+            **extra,
+        )
+
+
+PLACE = (
+    Setting(
+        "redis",
+        str,
+        "Redis to use: redis://, rediss://, unix:// or redis+sentinel://. Else an embedded one.",
+        "URL",
+    ),
+    Setting("redis_password_file", click.Path(), "File that holds the Redis password."),
+    Setting("data_dir", click.Path(), "Folder of the embedded server."),
+)
+INDEX = (Setting("index", str, "Name of the index.", "NAME", "default"),)
+FINGERPRINT = (
+    Setting("profile", click.Choice(CHOICES["profile"]), "Preset: posts (default) or the 64-bit classic."),
+    Setting("threshold", int, "Most differing bits in a duplicate.", "BITS"),
+    Setting("similarity", float, "The threshold as a least cosine instead.", "0..1"),
+    Setting("min_length", int, "Skip posts with fewer characters of wording."),
+    Setting("bits", int, "Fingerprint width, 32 to 1024 in steps of 32."),
+    Setting("seed", int, "Hash seed."),
+    Setting("segments", int, "Segment keys a post, 4 to 64."),
+    Setting("samples", int, "Sample keys a post, 0 to 64."),
+    Setting("set_limit", int, "Most posts kept under one key."),
+    Setting("features", click.Choice(CHOICES["features"]), "Character n-grams, words or word shingles."),
+    Setting("grams", str, "Sizes of the n-grams or shingles.", "N[,N]"),
+    Setting("long_grams", int, "Size that takes over in long texts; 0 for none."),
+    Setting("stop_words", str, "Drop the stop words of these languages, such as en,de.", "CODES"),
+    Setting("stem", str, "Snowball stemmer, such as english.", "LANGUAGE"),
+    Setting("chinese_words", bool, "Split Chinese into words."),
+    Setting("keep_links", bool, "Count links as wording."),
+    Setting("keep_mentions", bool, "Count mentions as wording."),
+    Setting("weights", click.Choice(CHOICES["weights"]), "Feature weights."),
+    Setting("max_tf", int, "Most repeats of a feature that add weight."),
+)
+WARM = (Setting("warm", click.Path(), "Count this file of posts into the frequencies first."),)
+KEEPING = (
+    Setting("retention", str, "How long posts can match, such as 36h, or off. Default 7d.", "DURATION"),
+    Setting("max_posts", int, "Most posts kept in each scope; 0 for no cap."),
+    Setting("excerpts", bool, "Keep a short excerpt of each duplicate (default)."),
+    Setting("freeze", bool, "Stop counting frequencies."),
+    Setting("redis_replicas", click.IntRange(0), "Replicas that must confirm each write.", "N"),
+)
+FIELDS = (
+    Setting("id_field", str, "Field with the id; dots reach into nested JSON.", "PATH", "id"),
+    Setting("text_field", str, "Field with the text; repeat to join several.", "PATH", ("text",), multiple=True),
+    Setting("scope_field", str, "Compare only posts that agree in this field.", "PATH"),
+)
+FILE = (
+    Setting(
+        "format",
+        click.Choice(("jsonl", "json", "csv", "tsv", "text")),
+        "File format, if it is guessed wrongly.",
+    ),
+    Setting("encoding", str, "Text encoding, such as cp1252, if it is guessed wrongly.", "NAME"),
+    Setting("delimiter", str, "CSV delimiter, if it is guessed wrongly.", "CHARACTER"),
+)
+KAFKA = (
+    Setting("brokers", str, "Kafka brokers, separated by commas.", "HOST:PORT", required=True),
+    Setting("topic", str, "Topic of posts; the worker takes several.", "NAME", multiple=True, required=True),
+    Setting("kafka_tls", bool, "Use TLS."),
+    Setting("kafka_ca_file", click.Path(), "Certificates to trust; implies TLS."),
+    Setting("kafka_cert_file", click.Path(), "Client certificate; implies TLS."),
+    Setting("kafka_key_file", click.Path(), "Its private key."),
+    Setting("kafka_sasl", click.Choice(("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")), "SASL mechanism."),
+    Setting("kafka_username", str, "SASL user.", "NAME"),
+    Setting("kafka_password_file", click.Path(), "File that holds the SASL password."),
+)
+GROUP = (Setting("group", str, "Consumer group. Default dupwatch-INDEX.", "NAME"),)
+PARTITIONS = (Setting("partitions", click.IntRange(1), "Partitions of the topic, if it must be created.", "N", 1),)
+WORKER = (
+    Setting("message_format", click.Choice(("json", "text")), "What a message's value holds.", default="json"),
+    Setting("key_as_id", bool, "Take the Kafka key as the post's id."),
+    Setting("forward_originals", bool, "Copy original messages, untouched, to TOPIC.originals."),
+    Setting("http", str, "Serve /metrics, /healthz and /readyz here; on loopback without a host.", "[HOST:]PORT"),
+    Setting("stall_seconds", click.FloatRange(1), "Lag without progress for this long is unhealthy.", "N", 30),
+    Setting("log_format", click.Choice(("text", "json")), "Format of the log.", default="text"),
+    Setting("verbose", bool, "Log Faust and aiokafka too."),
+)
+
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+file_argument = click.argument("file", type=click.Path(allow_dash=True, readable=False))
+
+
+def settings(*groups: tuple[Setting, ...]) -> Callable[[Command], Command]:
+    """Adds these settings, and the two that every command takes."""
+
+    def decorate(command: Command) -> Command:
+        command = click.option(
+            "--config",
+            type=click.Path(),
+            envvar=_PREFIX + "CONFIG",
+            is_eager=True,
+            expose_value=False,
+            callback=_load_file,
+            help=f"TOML file of settings. Default ./{_DEFAULT_FILE}, if there is one.",
+        )(command)
+        for setting in reversed([setting for group in (INDEX, *groups) for setting in group]):
+            command = setting.option()(command)
+        return command
+
+    return decorate
+
+
+def _load_file(context: click.Context, _: object, path: str | None) -> None:
+    if context.resilient_parsing:
+        return
+    variables = [name for name in os.environ if name.startswith(_PREFIX)]
+    reject_unknown(variables, {_PREFIX + name.upper() for name in (*NAMES, *SECRETS, "config")}, " in the environment")
+    if path is None and not Path(_DEFAULT_FILE).is_file():
+        return
+    path = path or _DEFAULT_FILE
+    try:
+        values = {name.replace("-", "_"): value for name, value in tomllib.loads(read_text(path)).items()}
+    except tomllib.TOMLDecodeError as error:
+        raise SettingsError(f"{path} is not valid TOML: {error}") from None
+    reject_unknown(values, NAMES, f" in {path}")
+    lists = {parameter.name for parameter in context.command.params if parameter.multiple}
+    # As strings, so that they are checked exactly as flags are.
+    parts = {
+        name: [str(part) for part in (value if isinstance(value, list) else [value])] for name, value in values.items()
+    }
+    context.default_map = {name: found if name in lists else ",".join(found) for name, found in parts.items()}
+
+
+def read_text(path: str) -> str:
+    from dupwatch.files.decoding import Decoder
+
+    try:
+        return (
+            "".join(Decoder(path, None).decode(iter([Path(path).read_bytes()])))
+            .replace("\r\n", "\n")
+            .replace("\r", "\n")
+        )
+    except OSError as error:
+        raise SettingsError(f"cannot read {path}: {error.strerror}") from None
+
+
+class Given:
+    """A command's settings, as the objects that they describe."""
+
+    def __init__(self, values: dict[str, Any]) -> None:
+        self._values = values
+        for rivals in (("threshold", "similarity"), ("redis", "data_dir")):
+            self._keep_strongest(*rivals)
+
+    def _keep_strongest(self, first: str, second: str) -> None:
+        if self[first] is None or self[second] is None:
+            return
+        source, ranks = (
+            click.get_current_context().get_parameter_source,
+            ["COMMANDLINE", "ENVIRONMENT", "DEFAULT_MAP"],
+        )
+        rank = {name: ranks.index(getattr(source(name), "name", "")) for name in (first, second)}
+        if rank[first] == rank[second]:
+            raise SettingsError(f"give {first} or {second}, not both")
+        self._values[max(rank, key=rank.__getitem__)] = None
+
+    def __getitem__(self, name: str) -> Any:
+        return self._values.get(name)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        return {name: self[name] for name in Options.__annotations__ if self[name] is not None}
+
+    @property
+    def names_a_server(self) -> bool:
+        return self["redis"] is not None or self["data_dir"] is not None
+
+    @property
+    def place(self) -> dict[str, Any]:
+        return {name: self[name] for name in ("redis", "index", "data_dir")} | {
+            "password": self._secret("redis_password")
+        }
+
+    @property
+    def fields(self) -> Fields:
+        texts = tuple(name.strip() for names in self["text_field"] or ["text"] for name in names.split(","))
+        return Fields(self["id_field"] or "id", texts, self["scope_field"] or None)
+
+    @property
+    def group(self) -> str:
+        return self["group"] or f"dupwatch-{self['index']}"
+
+    def index(self) -> "Index":
+        from dupwatch.index import Index
+
+        return click.get_current_context().with_resource(Index(**self.place))
+
+    def posts(self, path: str, **options: Any) -> "PostFile":
+        from dupwatch.files.reader import PostFile
+
+        return PostFile(path, self.fields, **{setting.name: self[setting.name] for setting in FILE}, **options)
+
+    def broker(self) -> "Broker":
+        from dupwatch.kafka.broker import Broker
+
+        return Broker(
+            self["brokers"],
+            bool(self["kafka_tls"]),
+            self["kafka_ca_file"],
+            self["kafka_cert_file"],
+            self["kafka_key_file"],
+            self["kafka_sasl"],
+            self["kafka_username"],
+            self._secret("kafka_password"),
+        )
+
+    def _secret(self, name: str) -> str | None:
+        path = self[f"{name}_file"]
+        return read_text(path).rstrip("\n") if path else os.environ.get(_PREFIX + name.upper())

@@ -1,0 +1,180 @@
+"""Tables on a terminal, JSON elsewhere, and logs. Users' text is escaped here and never read as markup."""
+
+import contextlib
+import dataclasses
+import functools
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+from dupwatch.escaping import for_terminal
+from dupwatch.model import Verdict
+
+if TYPE_CHECKING:
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    from dupwatch.files.reader import PostFile
+
+# rich is imported on use: scripts that ask for JSON never pay for it.
+
+_COLOURS = {"original": "green", "duplicate": "yellow", "skipped": "dim", "invalid": "red"}
+_PIPE_WIDTH = 400
+
+
+@functools.cache
+def console() -> "Console":
+    from rich.console import Console
+
+    return Console(markup=False, highlight=False, emoji=False, width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+
+
+def wants_json(asked: bool) -> bool:
+    """For commands that stream rows, which a pipe gets as JSON Lines without asking."""
+    return asked or not sys.stdout.isatty()
+
+
+def print_json(value: Any) -> None:
+    print(json.dumps(value, default=_plain))
+
+
+def _plain(value: Any) -> Any:
+    return value.isoformat(timespec="milliseconds") if isinstance(value, datetime) else dataclasses.asdict(value)
+
+
+def say(message: str) -> None:
+    print(for_terminal(message), file=sys.stderr)
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, datetime):
+        return value.isoformat(" ", "seconds").removesuffix("+00:00") + " UTC"
+    if isinstance(value, dict):
+        return "  ".join(f"{name}={cell(item)}" for name, item in value.items())
+    if isinstance(value, bool | list):
+        return json.dumps(value, separators=(",", ":"))
+    return "-" if value is None or value == "" else for_terminal(str(value))
+
+
+def table(items: Iterable[Any], columns: Sequence[str]) -> "Table":
+    from rich.table import Table
+
+    rows = [[getattr(item, column) for column in columns] for item in items]
+    result = Table(box=None, header_style="bold", pad_edge=False)
+    for at, column in enumerate(columns):
+        is_number = any(isinstance(row[at], int | float) for row in rows)
+        result.add_column(column.replace("_", " "), justify="right" if is_number else "left", overflow="fold")
+    for row in rows:
+        result.add_row(*map(cell, row))
+    return result
+
+
+def print_list(items: Sequence[Any], columns: Sequence[str], as_json: bool) -> None:
+    if as_json:
+        print_json(items)
+    elif items:
+        console().print(table(items, columns))
+    else:
+        say("none")
+
+
+def print_record(item: Any, as_json: bool) -> None:
+    if as_json:
+        return print_json(item)
+    from rich.table import Table
+
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold", no_wrap=True)
+    grid.add_column(overflow="fold")
+    for name, value in (item if isinstance(item, dict) else vars(item)).items():
+        grid.add_row(name.replace("_", " "), cell(value))
+    console().print(grid)
+
+
+def verdict_line(verdict: Verdict, text: str) -> "Text":
+    from rich.text import Text
+
+    match = f"{verdict.similarity:.0%} like {verdict.duplicate_of}" if verdict.duplicate_of else ""
+    return Text.assemble(
+        (f"{verdict.status:<10}", _COLOURS[verdict.status]),
+        f"{for_terminal(verdict.id):<10} ",
+        (f"{for_terminal(match):<18} ", "cyan"),
+        (for_terminal(verdict.reason or text[:300]), "" if verdict.status == "original" else "dim"),
+    )
+
+
+def print_verdicts(verdicts: Iterable[tuple[Verdict, str]]) -> None:
+    from rich.text import Text
+
+    lines = [verdict_line(verdict, text) for verdict, text in verdicts]
+    for line in lines:
+        line.truncate(console().width, overflow="ellipsis")
+    console().print(Text("\n").join(lines), soft_wrap=True)
+
+
+def print_difference(first: tuple[str, str], second: tuple[str, str]) -> None:
+    """Two labelled texts. What only one has is coloured on a terminal, and bracketed elsewhere."""
+    from rich.text import Text
+
+    from dupwatch.analysis.differences import marked
+
+    is_plain = not console().is_terminal or console().no_color
+    for label, pieces, colour in zip((first[0], second[0]), marked(first[1], second[1]), ("red", "green"), strict=True):
+        line = Text.assemble((for_terminal(label) + "  ", "bold"))
+        for piece, is_shared in pieces:
+            shown = for_terminal(piece)
+            if is_plain and not is_shared:
+                shown = f"[{shown.rstrip()}]{shown[len(shown.rstrip()) :]}"
+            line.append(shown, "" if is_shared else f"bold underline {colour}")
+        console().print(line, soft_wrap=True)
+
+
+@contextlib.contextmanager
+def progress(source: "PostFile") -> Iterator[Callable[[], None]]:
+    """A bar on standard error if that is a terminal; yields the function that updates it."""
+    if not sys.stderr.isatty():
+        yield lambda: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, DownloadColumn, Progress, TimeElapsedColumn
+
+    # Sharing the console keeps the bar below rows that are printed to the same terminal.
+    target = console() if sys.stdout.isatty() else Console(stderr=True)
+    columns = (BarColumn(), DownloadColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=target, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("", total=source.size)
+        yield lambda: bar.update(task, completed=source.bytes_read)
+
+
+class _LogHandler(logging.Handler):
+    def __init__(self, style: str) -> None:
+        super().__init__()
+        self._style = style
+
+    def emit(self, record: logging.LogRecord) -> None:
+        time, level = (
+            datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            record.levelname.lower(),
+        )
+        message = record.getMessage()
+        if self._style == "json":
+            print(
+                json.dumps({"time": time, "level": level, "logger": record.name, "message": message}),
+                file=sys.stderr,
+            )
+        else:
+            say(f"dupwatch: {message}" if self._style == "brief" else f"{time} {level:<7} {message}")
+
+
+def start_logging(style: str = "brief", verbose: bool = False) -> None:
+    """`style` is brief, text or json. Libraries are heard only when verbose."""
+    handler = _LogHandler(style)
+    logging.captureWarnings(True)
+    if not verbose:
+        handler.addFilter(logging.Filter("dupwatch"))
+    logging.basicConfig(handlers=[handler], level=logging.INFO if verbose else logging.WARNING, force=True)
+    logging.getLogger("dupwatch").setLevel(logging.INFO)

@@ -1,0 +1,245 @@
+"""The worker and the commands beside it: `send`, `watch`, `dead` and `demo`."""
+
+import base64
+import contextlib
+import itertools
+import math
+import sys
+import time
+from collections.abc import Coroutine
+from typing import Any, TypeVar
+
+import click
+
+from dupwatch.cli import options, output
+from dupwatch.cli.options import Given
+from dupwatch.cli.scan import open_detector
+from dupwatch.errors import SettingsError
+from dupwatch.escaping import for_terminal
+
+Result = TypeVar("Result")
+
+
+def _topics(given: Given) -> tuple[str, ...]:
+    from dupwatch.kafka.broker import topic_names
+
+    return topic_names(given["topic"])
+
+
+def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
+    import asyncio
+
+    # Not asyncio.run, whose Ctrl-C handler cannot interrupt a wait for piped input.
+    return asyncio.new_event_loop().run_until_complete(steps)
+
+
+@click.command()
+@options.settings(
+    options.KAFKA,
+    options.GROUP,
+    options.PARTITIONS,
+    options.PLACE,
+    options.WORKER,
+    options.FIELDS,
+    options.FINGERPRINT,
+    options.WARM,
+    options.KEEPING,
+)
+def worker(**values: Any) -> None:
+    """Judge the posts of Kafka topics until stopped.
+
+    Verdicts go to TOPIC.verdicts and messages that are not posts to TOPIC.dead. Without --redis the
+    index is kept by an embedded server in --data-dir (default ~/.local/share/dupwatch).
+
+    \b
+    Examples:
+      dupwatch worker --brokers localhost:9092 --topic posts
+      dupwatch worker --brokers kafka:9092 --topic posts --redis redis://redis:6379 --http 9100
+    """
+    given = Given(values)
+    output.start_logging(given["log_format"], bool(given["verbose"]))
+    from dupwatch.kafka.routing import Routing
+    from dupwatch.kafka.worker import Job, run
+    from dupwatch.settings import validated
+    from dupwatch.store.embedded import default_data_dir
+
+    validated(given.stated)
+    routing = Routing(
+        given.fields,
+        given["message_format"] == "text",
+        bool(given["key_as_id"]),
+        bool(given["forward_originals"]),
+    )
+    if routing.plain_text and routing.fields.scope:
+        raise SettingsError("plain text messages have no scope field")
+    job = Job(
+        given.broker(),
+        _topics(given),
+        given.group,
+        routing,
+        given["partitions"],
+        given["http"],
+        given["stall_seconds"],
+    )
+    run(job, lambda: open_detector(given, patience=math.inf, data_dir=given["data_dir"] or default_data_dir()))
+
+
+@click.command()
+@options.file_argument
+@click.option("--rate", type=click.FloatRange(0, min_open=True), metavar="N", help="Posts a second. Default: at once.")
+@options.settings(options.KAFKA, options.PARTITIONS, options.FIELDS, options.FILE)
+def send(file: str, rate: float | None, **values: Any) -> None:
+    """Publish the posts of FILE to a topic, as JSON keyed by id.
+
+    \b
+    Example:
+      dupwatch send posts.csv --brokers localhost:9092 --topic posts
+    """
+    from dupwatch.kafka import sending
+
+    given = Given(values)
+    source, (topic, *others) = given.posts(file, lasting_ids=True), _topics(given)
+    if others:
+        raise SettingsError("send takes one --topic")
+    with output.progress(source) as advance:
+        sent, bad = _wait_for(
+            sending.send(given.broker(), topic, source, given.fields, given["partitions"], rate, advance)
+        )
+    output.say(f"sent {sent:,} posts to {topic}" + f"; {bad:,} bad rows were left out" * bool(bad))
+
+
+@click.command()
+@click.option(
+    "--interval",
+    type=click.FloatRange(0.05),
+    default=1.0,
+    show_default=True,
+    metavar="SECONDS",
+    help="Time between updates.",
+)
+@click.option("--window", default="5m", show_default=True, metavar="DURATION", help="How long a wave stays current.")
+@click.option("--count", type=click.IntRange(1), metavar="N", help="Stop after N updates.")
+@click.option("--scope", metavar="VALUE", help="Only this scope.")
+@options.as_json
+@options.settings(options.PLACE)
+def watch(interval: float, window: str, count: int | None, scope: str | None, as_json: bool, **values: Any) -> None:
+    """Show live rates and the current waves, for all workers of an index.
+
+    \b
+    Example:
+      dupwatch watch --redis redis://localhost:6379
+    """
+    from rich.console import Group
+    from rich.live import Live
+
+    index, as_json = Given(values).index(), output.wants_json(as_json)
+    before, then = index.totals(scope), time.monotonic()
+    with contextlib.nullcontext() if as_json else Live(console=output.console(), auto_refresh=False) as live:
+        for _ in itertools.islice(itertools.count(), count):
+            time.sleep(interval)
+            totals, now = index.totals(scope), time.monotonic()
+            judged = round(max(0, totals.judged - before.judged) / (now - then), 1)
+            flagged = round(max(0, totals.flagged - before.flagged) / (now - then), 1)
+            waves, before, then = (
+                index.clusters(scope=scope, limit=10, growing=True, window=window),
+                totals,
+                now,
+            )
+            if live:
+                rates = f"{judged:,} posts/s   {flagged:,} duplicates/s   {totals.posts:,} in the index\n"
+                live.update(Group(rates, output.table(waves, ["id", "recent", "size", "excerpt"])), refresh=True)
+            else:
+                output.print_json(
+                    {
+                        "posts": totals.posts,
+                        "posts_per_second": judged,
+                        "duplicates_per_second": flagged,
+                        "waves": waves,
+                    }
+                )
+                sys.stdout.flush()
+
+
+@click.group()
+def dead() -> None:
+    """List the messages that the worker could not read, or send them again.
+
+    \b
+    Example:
+      dupwatch dead list --brokers localhost:9092 --topic posts
+    """
+
+
+@dead.command("list")
+@options.as_json
+@options.settings(options.KAFKA)
+def list_dead(as_json: bool, **values: Any) -> None:
+    """List the dead letters of a topic, with their origins and reasons.
+
+    \b
+    Example:
+      dupwatch dead list --brokers localhost:9092 --topic posts --json
+    """
+    from dupwatch.kafka import dead_letters
+
+    given = Given(values)
+
+    async def print_letters(topic: str) -> None:
+        async for letter in dead_letters.read(given.broker(), topic):
+            preview = letter.value[:200].decode(errors="backslashreplace")
+            if output.wants_json(as_json):
+                raw = {
+                    name: (data and base64.b64encode(data).decode()) or None
+                    for name, data in (("key_base64", letter.key), ("value_base64", letter.value))
+                }
+                output.print_json({"origin": letter.origin, "reason": letter.reason, "preview": preview, **raw})
+            else:
+                print(for_terminal(f"{letter.origin}  {letter.reason}") + "\n    " + for_terminal(preview))
+
+    for topic in _topics(given):
+        _wait_for(print_letters(topic))
+
+
+@dead.command()
+@click.option("--again", is_flag=True, help="Include the letters that were sent again before.")
+@options.settings(options.KAFKA, options.GROUP)
+def resend(again: bool, **values: Any) -> None:
+    """Put dead letters back on their topic, once each; say, after correcting --text-field.
+
+    \b
+    Example:
+      dupwatch dead resend --brokers localhost:9092 --topic posts
+    """
+    from dupwatch.kafka import dead_letters
+
+    given = Given(values)
+    for topic in _topics(given):
+        count = _wait_for(dead_letters.resend(given.broker(), topic, f"{given.group}-resend", again))
+        output.say(f"sent {count:,} dead letters to {topic}")
+
+
+@click.command()
+@click.option(
+    "--rate",
+    type=click.FloatRange(0, min_open=True),
+    default=8,
+    show_default=True,
+    metavar="N",
+    help="Posts a second.",
+)
+@options.settings()
+def demo(rate: float, **values: Any) -> None:
+    """Run a broker, a Redis and a worker, stream an example feed through them, and clean up.
+
+    \b
+    Example:
+      dupwatch demo
+    """
+    from dupwatch.demo.show import show
+
+    output.say("Starting a broker, a Redis and a worker (the first run also compiles the kernel)...")
+    clusters = _wait_for(
+        show(Given(values)["index"], rate, lambda verdict, text: output.print_verdicts([(verdict, text)]))
+    )
+    print("\nThe clusters, as `dupwatch index clusters` lists them:")
+    output.print_list(clusters, ["id", "size", "excerpt"], False)

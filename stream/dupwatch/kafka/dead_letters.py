@@ -1,0 +1,122 @@
+"""Messages that are not posts: kept byte for byte, with their origin and the reason in headers."""
+
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from dupwatch.kafka.broker import REQUEST_SECONDS, Broker, dead_topic, partition_count
+from dupwatch.kafka.publisher import Outgoing, Publisher
+
+_ORIGIN, _REASON, _PART = "dupwatch.origin", "dupwatch.reason", "dupwatch.part"
+_SMALLEST_PART = 256
+_RESEND_BATCH = 200
+
+
+@dataclass(frozen=True)
+class DeadLetter:
+    origin: str
+    reason: str
+    key: bytes | None
+    value: bytes
+    headers: list[tuple[str, bytes]]
+    partition: int
+    offset: int
+
+
+def origin_of(record: Any) -> str:
+    return f"{record.topic}:{record.partition}:{record.offset}"
+
+
+def dead_letter(record: Any, reason: str) -> Outgoing:
+    """If the topic refuses it as too large, it goes in parts, each marked START/TOTAL in bytes."""
+    value = record.value or b""
+    marks = [(_ORIGIN, origin_of(record).encode()), (_REASON, reason[:1000].encode(errors="replace"))]
+
+    def part(start: int, end: int, has_envelope: bool) -> Outgoing:
+        def smaller() -> list[Outgoing]:
+            if end - start > _SMALLEST_PART:
+                middle = (start + end) // 2
+                return [part(start, middle, has_envelope), part(middle, end, False)]
+            return [part(start, end, False)]  # the key and headers themselves are too large
+
+        headers = [*record.headers, *marks] if has_envelope else [*marks]
+        if end - start < len(value):
+            headers.append((_PART, b"%d/%d" % (start, len(value))))
+        can_shrink = has_envelope or end - start > _SMALLEST_PART
+        key = record.key if has_envelope else None
+        return Outgoing(
+            dead_topic(record.topic),
+            key,
+            value[start:end],
+            headers,
+            record.partition,
+            smaller if can_shrink else None,
+        )
+
+    return part(0, len(value), True)
+
+
+async def read(broker: Broker, topic: str, group: str | None = None) -> AsyncIterator[DeadLetter]:
+    """The letters that are there now; with a group, only those past its committed offsets."""
+    partitions = [TopicPartition(dead_topic(topic), n) for n in range(await partition_count(broker, dead_topic(topic)))]
+    options = {
+        "group_id": group,
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "fetch_max_wait_ms": 100,
+    }
+    async with broker.client(AIOKafkaConsumer, **options) as consumer:
+        consumer.assign(partitions)
+        unfinished: dict[str, tuple[Any, bytearray]] = {}
+        for partition, end in (await consumer.end_offsets(partitions)).items():
+            while await consumer.position(partition) < end:
+                for record in (await consumer.getmany(partition, timeout_ms=1000)).get(partition, []):
+                    if record.offset < end and (letter := _assembled(record, unfinished)):
+                        yield letter
+
+
+def _assembled(record: Any, unfinished: dict[str, tuple[Any, bytearray]]) -> DeadLetter | None:
+    marks = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
+    origin, first, value = marks.get(_ORIGIN, ""), record, record.value or b""
+    start, _, total = marks.get(_PART, "").partition("/")
+    if start.isdecimal() and total.isdecimal():
+        if start == "0":
+            unfinished[origin] = (record, bytearray())
+        first, received = unfinished.get(origin, (record, bytearray()))
+        if int(start) == len(received):  # otherwise a part that a retry sent twice
+            received += value
+        if len(received) < int(total):
+            return None
+        value = bytes(received)
+        unfinished.pop(origin, None)
+    headers = [header for header in first.headers if header[0] not in (_ORIGIN, _REASON, _PART)]
+    return DeadLetter(origin, marks.get(_REASON, ""), first.key, value, headers, record.partition, record.offset)
+
+
+async def resend(broker: Broker, topic: str, group: str, again: bool) -> int:
+    """Put letters back on their topic. The group remembers which were sent, unless `again`."""
+    total, batch = 0, list[DeadLetter]()
+    async with (
+        broker.client(AIOKafkaProducer, acks="all") as producer,
+        broker.client(AIOKafkaConsumer, group_id=group, enable_auto_commit=False) as marker,
+    ):
+
+        async def flush() -> None:
+            await Publisher(producer, REQUEST_SECONDS).publish(
+                Outgoing(topic, letter.key, letter.value, letter.headers, letter.partition) for letter in batch
+            )
+            offsets = {TopicPartition(dead_topic(topic), letter.partition): letter.offset + 1 for letter in batch}
+            marker.assign(list(offsets))
+            await marker.commit(offsets)
+            batch.clear()
+
+        async for letter in read(broker, topic, None if again else group):
+            batch.append(letter)
+            total += 1
+            if len(batch) == _RESEND_BATCH:
+                await flush()
+        if batch:
+            await flush()
+    return total

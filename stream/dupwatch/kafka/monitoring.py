@@ -1,0 +1,123 @@
+"""Every metric's name, and the HTTP endpoints for Prometheus and for probes."""
+
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from dupwatch.errors import SettingsError
+from dupwatch.model import STATUSES
+
+_LATENCY_BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+_DETECTOR_COUNTERS = {
+    "candidates": ("dupwatch_candidates", "Stored fingerprints compared"),
+    "cut_searches": ("dupwatch_cut_searches", "Searches that met a full set or the candidate limit"),
+    "retries": ("dupwatch_redis_retries", "Redis requests tried again"),
+    "index_resets": ("dupwatch_index_resets", "Times that the index was found emptied or replaced"),
+}
+
+
+class Monitor(Collector):
+    """The worker reports here from its event loop; HTTP threads only read."""
+
+    def __init__(self, detector_counters: Callable[[], Mapping[str, int]], stall_seconds: float) -> None:
+        self._detector_counters, self._stall_seconds = detector_counters, stall_seconds
+        self._lag: dict[tuple[str, int], int] = {}
+        self._progress_at = self._reported_at = time.monotonic()
+        self._not_ready: str | None = "starting"
+        self.registry = registry = CollectorRegistry()
+        self.posts = Counter("dupwatch_posts", "Messages finished", ["status"], registry=registry)
+        self.kafka_retries = Counter("dupwatch_kafka_retries", "Writes to Kafka tried again", registry=registry)
+        self._latency = Histogram(
+            "dupwatch_latency_seconds",
+            "From fetching a batch to the broker confirming its output",
+            buckets=_LATENCY_BUCKETS,
+            registry=registry,
+        )
+        for status in STATUSES:
+            self.posts.labels(status)
+        ProcessCollector(registry=registry)
+        registry.register(self)
+
+    def finished(self, statuses: Mapping[str, int], fetched_at: float) -> None:
+        self._progress_at = time.monotonic()
+        for status, count in statuses.items():
+            self.posts.labels(status).inc(count)
+        if statuses:
+            self._latency.observe(self._progress_at - fetched_at)
+
+    def report(self, lag: dict[tuple[str, int], int], not_ready: str | None) -> None:
+        self._lag, self._not_ready, self._reported_at = lag, not_ready, time.monotonic()
+        if not any(lag.values()):
+            self._progress_at = self._reported_at
+
+    def why_unhealthy(self) -> str | None:
+        if time.monotonic() - self._reported_at > self._stall_seconds:
+            return "the event loop is stuck"
+        if (waited := time.monotonic() - self._progress_at) > self._stall_seconds:
+            return f"{sum(self._lag.values())} messages are waiting, and none was finished for {waited:.0f} s"
+        return None
+
+    def why_not_ready(self) -> str | None:
+        return self.why_unhealthy() or self._not_ready
+
+    def collect(self) -> Iterator[Metric]:
+        for counter, value in self._detector_counters().items():
+            yield CounterMetricFamily(*_DETECTOR_COUNTERS[counter], value=value)
+        lag = GaugeMetricFamily("dupwatch_lag_messages", "Offsets not yet finished", labels=["topic", "partition"])
+        for (topic, partition), waiting in self._lag.items():
+            lag.add_metric([topic, str(partition)], waiting)
+        yield lag
+        yield GaugeMetricFamily("dupwatch_ready", "1 while /readyz answers 200", value=not self.why_not_ready())
+
+
+def serve(monitor: Monitor, address: str) -> None:
+    """`address` is PORT, on loopback, or HOST:PORT."""
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            path = self.path.partition("?")[0]
+            status, kind, body = 404, "text/plain; charset=utf-8", b"try /metrics, /healthz or /readyz\n"
+            if path == "/metrics":
+                status, kind, body = 200, CONTENT_TYPE_LATEST, generate_latest(monitor.registry)
+            elif path in ("/healthz", "/readyz"):
+                problem = monitor.why_unhealthy() if path == "/healthz" else monitor.why_not_ready()
+                status, body = 503 if problem else 200, f"{problem or 'ok'}\n".encode()
+            self.send_response(status)
+            self.send_header("Content-Type", kind)
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, format: str, *arguments: object) -> None:
+            pass
+
+    host, _, port = address.rpartition(":")
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        def handle_error(self, request: object, client_address: object) -> None:
+            """A scraper that hangs up is not worth a traceback."""
+
+    try:
+        server = Server((host.strip("[]") or "127.0.0.1", int(port)), Handler)
+    except (OSError, ValueError, OverflowError) as error:
+        raise SettingsError(
+            f"cannot serve HTTP on {address}: {getattr(error, 'strerror', 'expected [HOST:]PORT')}"
+        ) from None
+    threading.Thread(target=server.serve_forever, name="dupwatch-http", daemon=True).start()

@@ -1,0 +1,72 @@
+"""Publishes the posts of a file to a topic."""
+
+import asyncio
+import json
+import logging
+from collections.abc import Callable
+
+from aiokafka import AIOKafkaProducer
+
+from dupwatch.files.reader import Entry, PostFile
+from dupwatch.kafka.broker import REQUEST_SECONDS, Broker, ensure_topics
+from dupwatch.kafka.publisher import Outgoing, Publisher
+from dupwatch.messages import Fields, value_at
+from dupwatch.model import Post
+
+log = logging.getLogger("dupwatch")
+
+
+async def send(
+    broker: Broker,
+    topic: str,
+    source: PostFile,
+    fields: Fields,
+    partitions: int,
+    rate: float | None,
+    on_progress: Callable[[], None],
+) -> tuple[int, int]:
+    """Returns the numbers of posts sent and of rows left out. `rate` is in posts a second."""
+    sent = bad = 0
+
+    def leave_out(reason: str | None) -> list[Outgoing]:
+        nonlocal bad
+        log.warning("%s, %s", source.name, reason)
+        bad += 1
+        return []
+
+    def message(entry: Entry, post: Post) -> Outgoing:
+        def too_large() -> list[Outgoing]:
+            nonlocal sent
+            sent -= 1
+            return leave_out(f"line {entry.row.line}: too large for topic {topic}")
+
+        return Outgoing(topic, entry.id.encode(), _value(entry, post, fields), if_too_large=too_large)
+
+    await ensure_topics(broker, {topic: []}, partitions)
+    loop = asyncio.get_running_loop()
+    async with broker.client(AIOKafkaProducer, acks="all") as producer:
+        publisher, due = Publisher(producer, REQUEST_SECONDS), loop.time()
+        # Blocking the loop on a quiet pipe costs nothing, as no send is ever outstanding here.
+        for entries in source.batches():
+            messages = [message(entry, entry.post) for entry in entries if entry.post]
+            for entry in entries:
+                if not entry.post:
+                    leave_out(entry.fault)
+            step = max(1, int(rate / 100) if rate else len(messages))
+            for start in range(0, len(messages), step):
+                some = messages[start : start + step]
+                await asyncio.sleep(due - loop.time())
+                due = max(due, loop.time() - 0.1) + (len(some) / rate if rate else 0)
+                sent += len(some)
+                await publisher.publish(some)
+                on_progress()
+    return sent, bad
+
+
+def _value(entry: Entry, post: Post, fields: Fields) -> bytes:
+    """The row's own fields, plus what a worker needs whether it has these field settings or the defaults."""
+    row = entry.row.value if isinstance(entry.row.value, dict) else {fields.text[0]: post.text}
+    if value_at(row, fields.id) in (None, ""):
+        row = row | {fields.id: entry.id}
+    whole = {"id": entry.id, "text": post.text} | row
+    return json.dumps(whole, ensure_ascii=False).encode(errors="backslashreplace")

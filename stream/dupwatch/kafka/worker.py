@@ -1,0 +1,144 @@
+"""The Faust worker. Its order is: write to Redis, publish, wait for the broker, commit.
+
+A crash anywhere in between repeats the later steps, and Redis then gives the same verdicts.
+"""
+
+import asyncio
+import logging
+import math
+import os
+import signal
+import threading
+from collections import Counter
+from collections.abc import AsyncIterable, Callable
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka.errors import KafkaError
+
+from dupwatch.detector import Detector
+from dupwatch.errors import ServerError
+from dupwatch.kafka.broker import Broker, dead_topic, describe, ensure_topics, originals_topic, verdict_topic
+from dupwatch.kafka.consumer import Chunk, ChunkApp
+from dupwatch.kafka.dead_letters import dead_letter, origin_of
+from dupwatch.kafka.monitoring import Monitor, serve
+from dupwatch.kafka.publisher import Outgoing, Publisher
+from dupwatch.kafka.routing import Routing
+from dupwatch.model import Post
+
+log = logging.getLogger("dupwatch")
+
+STOP_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Job:
+    broker: Broker
+    topics: tuple[str, ...]
+    group: str
+    routing: Routing
+    partitions: int
+    http: str | None
+    stall_seconds: float
+
+
+def run(job: Job, open_detector: Callable[[], Detector]) -> None:
+    """Returns after SIGTERM or Ctrl-C, and raises on a fault. Faust's threads outlive it, so exit next."""
+    stopping = threading.Event()
+
+    def stop(signal_number: int, frame: object) -> None:
+        if not stopping.is_set():
+            stopping.set()
+            # Whatever hangs, nothing unconfirmed has been committed, so leaving is safe.
+            deadline = threading.Timer(STOP_SECONDS - 0.5, os._exit, [0])
+            deadline.daemon = True
+            deadline.start()
+
+    for signal_number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(signal_number, stop)
+    outputs = [verdict_topic, dead_topic, *[originals_topic] * job.routing.originals]
+    loop = asyncio.new_event_loop()
+    asyncio.set_event_loop(loop)
+    loop.run_until_complete(
+        ensure_topics(job.broker, {topic: [name(topic) for name in outputs] for topic in job.topics}, job.partitions)
+    )
+    detector = open_detector()
+    if not stopping.is_set():
+        loop.run_until_complete(_Worker(job, detector).serve(stopping))
+    detector.close()
+
+
+class _Worker:
+    def __init__(self, job: Job, detector: Detector) -> None:
+        self._job, self._detector = job, detector
+        self._app = ChunkApp(job.broker, job.group, job.topics)
+        self._monitor = Monitor(lambda: detector.counters, job.stall_seconds)
+        self._fault: BaseException | None = None
+        self._has_joined = False
+
+        @self._app.agent(self._app.chunks, name="judge")
+        async def judge(chunks: AsyncIterable[Chunk]) -> None:
+            # Left to Faust, a failed agent would be restarted past the chunk that it dropped.
+            try:
+                await self._judge_all(chunks)
+            except Exception as error:
+                self._fault = error
+                await asyncio.Event().wait()
+
+        @self._app.on_partitions_assigned.connect
+        async def assigned(app: Any, /, *assignment: Any, **_: Any) -> None:
+            self._has_joined = True
+            owned = ", ".join(f"{tp.topic}:{tp.partition}" for tp in sorted(assignment[0]))
+            log.info("judging %s", owned or "nothing: other workers hold every partition")
+
+    async def serve(self, stopping: threading.Event) -> None:
+        if self._job.http:
+            serve(self._monitor, self._job.http)
+        consumer, starting = self._app.chunk_consumer, asyncio.ensure_future(self._app.start())
+        while not stopping.is_set():
+            await asyncio.sleep(0.1)
+            if fault := self._fault or self._app.crash_reason or (starting.done() and starting.exception()):
+                is_kafkas = isinstance(fault, KafkaError | TimeoutError)
+                raise ServerError(f"{self._job.broker} failed: {describe(fault)}") if is_kafkas else fault
+            is_cut_off = consumer.seconds_since_broker_answered() > self._job.stall_seconds
+            not_ready = "joining the group" if not self._has_joined else "the broker is silent" if is_cut_off else None
+            self._monitor.report(consumer.lag(), not_ready)
+        self._monitor.report({}, "stopping")
+        is_clean = await consumer.leave()
+        log.info("stopped" if is_clean else "stopped; unconfirmed messages will be delivered again")
+
+    async def _judge_all(self, chunks: AsyncIterable[Chunk]) -> None:
+        """Judges one chunk while the one before is being published."""
+        publishing: asyncio.Future[None] | None = None
+        async for chunk in chunks:
+            messages, statuses = await asyncio.to_thread(self._judge, chunk.records)
+            if publishing:
+                await publishing
+            publishing = asyncio.ensure_future(self._publish(chunk, messages, statuses))
+
+    def _judge(self, records: list[Any]) -> tuple[list[Outgoing], Counter[str]]:
+        routing = self._job.routing
+        posts = [routing.post(record) for record in records]
+        verdicts = iter(self._detector.check_many(post for post in posts if isinstance(post, Post)))
+        messages: list[Outgoing] = []
+        statuses: Counter[str] = Counter()
+        for record, post in zip(records, posts, strict=True):
+            if isinstance(post, Post):
+                verdict = next(verdicts)
+                messages += routing.outputs(record, verdict)
+                statuses[verdict.status] += 1
+            else:
+                if not statuses["invalid"]:  # one line a chunk, so that a flood does not drown the log
+                    log.warning("dead letter %s: %s", origin_of(record), post)
+                messages.append(dead_letter(record, post))
+                statuses["invalid"] += 1
+        return messages, statuses
+
+    async def _publish(self, chunk: Chunk, messages: list[Outgoing], statuses: Counter[str]) -> None:
+        try:
+            await Publisher(self._app.kafka_producer, math.inf, self._monitor.kafka_retries.inc).publish(messages)
+        except Exception as error:
+            self._fault = error
+            raise
+        self._app.chunk_consumer.finish(chunk)
+        self._monitor.finished(statuses, chunk.fetched_at)
