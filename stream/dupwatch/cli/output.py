@@ -175,6 +175,6 @@ def start_logging(style: str = "brief", verbose: bool = False) -> None:
     handler = _LogHandler(style)
     logging.captureWarnings(True)
     if not verbose:
-        handler.addFilter(logging.Filter("dupwatch"))
+        handler.addFilter(lambda record: record.name == "dupwatch")
     logging.basicConfig(handlers=[handler], level=logging.INFO if verbose else logging.WARNING, force=True)
     logging.getLogger("dupwatch").setLevel(logging.INFO)

@@ -24,8 +24,8 @@ from dupwatch.kafka.broker import REQUEST_SECONDS, Broker, describe
 
 log = logging.getLogger("dupwatch")
 
-# A dead worker's partitions wait this long for a new owner.
-_SESSION_SECONDS = 8
+# A dead worker's partitions wait this long for a new owner. It is the least that brokers allow by default.
+_SESSION_SECONDS = 6
 _FINISH_SECONDS = 5
 # A fetch for quiet partitions holds up the next one for busy partitions, so it must be short.
 _FETCH_WAIT_MS = 20

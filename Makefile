@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DATA ?= ../shared/data
+
+.PHONY: demo test test-kafka test-redis lint bench-accuracy bench-speed
+
+demo: .venv/.demo
+	$(BIN)/dupwatch demo
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+# Needs Java 17 and Maven.
+test-kafka: .venv/.dev .cache/kafka
+	$(BIN)/pytest --apache-kafka tests/worker tests/apache_kafka
+
+# Needs a redis-server, 7.0 or later and built with TLS, and redis-cli.
+test-redis: .venv/.dev
+	$(BIN)/pytest --system-redis tests/index tests/system_redis
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict stream
+
+bench-accuracy: .venv/.bench
+	$(BIN)/python -m benchmarks.accuracy $(DATA) $(ARGS)
+
+bench-speed: .venv/.bench .cache/kafka
+	$(BIN)/python -m benchmarks.speed $(DATA) $(ARGS)
+
+.venv/.%: pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	touch $@
+
+.cache/kafka: tests/apache_kafka/pom.xml
+	rm -rf $@ $@.part
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$@.part
+	mv $@.part $@
