@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-DATA ?= ../shared/data
 
 .PHONY: demo test test-kafka test-redis lint bench-accuracy bench-speed
 
@@ -24,10 +23,10 @@ lint: .venv/.dev
 	$(BIN)/mypy --strict stream
 
 bench-accuracy: .venv/.bench
-	$(BIN)/python -m benchmarks.accuracy $(DATA) $(ARGS)
+	$(BIN)/python -m benchmarks.accuracy $(or $(DATA),$(error name the data folder: DATA=...)) $(ARGS)
 
 bench-speed: .venv/.bench .cache/kafka
-	$(BIN)/python -m benchmarks.speed $(DATA) $(ARGS)
+	$(BIN)/python -m benchmarks.speed $(or $(DATA),$(error name the data folder: DATA=...)) $(ARGS)
 
 .venv/.%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv

@@ -21,7 +21,9 @@ def pytest_addoption(parser):
 
 def pytest_ignore_collect(collection_path, config):
     """These folders need what only their own make target brings."""
-    return (collection_path.name in ("apache_kafka", "system_redis") and not config.getoption(collection_path.name)) or None
+    return (
+        collection_path.name in ("apache_kafka", "system_redis") and not config.getoption(collection_path.name)
+    ) or None
 
 
 @pytest.fixture(autouse=True)

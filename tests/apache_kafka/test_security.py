@@ -22,9 +22,22 @@ def login(kafka, protocol, mechanism):
 def test_a_real_handshake(kafka, topic, start_worker, tmp_path, protocol, mechanism):
     address, flags = kafka.server.listeners[protocol], login(kafka, protocol, mechanism)
     (tmp_path / "secret").write_text(KAFKA_PASSWORD + "\n")
-    worker = start_worker(*flags, "--verbose", brokers=address, env=os.environ | {"DUPWATCH_KAFKA_PASSWORD": KAFKA_PASSWORD})
+    worker = start_worker(
+        *flags, "--verbose", brokers=address, env=os.environ | {"DUPWATCH_KAFKA_PASSWORD": KAFKA_PASSWORD}
+    )
     worker.ready()
-    run("send", "-", "--brokers", address, "--topic", topic, *flags, "--kafka-password-file", "secret", stdin=jsonl(mixed(4)))
+    run(
+        "send",
+        "-",
+        "--brokers",
+        address,
+        "--topic",
+        topic,
+        *flags,
+        "--kafka-password-file",
+        "secret",
+        stdin=jsonl(mixed(4)),
+    )
     assert kafka.verdicts(topic, 4)["3"]["duplicate_of"] == "0"
     assert KAFKA_PASSWORD not in worker.log
 

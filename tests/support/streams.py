@@ -32,7 +32,9 @@ class Kafka:
 
     def create(self, topic, partitions=1, **config):
         config = {name.replace("_", "."): str(value) for name, value in config.items()}
-        self.using(AIOKafkaAdminClient, lambda admin: admin.create_topics([NewTopic(topic, partitions, 1, None, config)]))
+        self.using(
+            AIOKafkaAdminClient, lambda admin: admin.create_topics([NewTopic(topic, partitions, 1, None, config)])
+        )
 
     def send(self, topic, messages, **options):
         """Each message is a value, or a dict of arguments to the producer's send."""

@@ -32,11 +32,22 @@ def test_a_new_group_judges_what_the_topic_already_holds_as_scan_does(kafka, top
 
 def test_several_topics_nested_fields_scopes_and_numeric_ids(kafka, topic, start_worker):
     other = f"{topic}-more"
-    fields = ["--id-field", "meta.id", "--text-field", "title", "--text-field", "parts.0.body", "--scope-field", "forum"]
+    fields = [
+        "--id-field",
+        "meta.id",
+        "--text-field",
+        "title",
+        "--text-field",
+        "parts.0.body",
+        "--scope-field",
+        "forum",
+    ]
     start_worker("--topic", other, *fields).ready()
 
     def post(number, forum):
-        return json.dumps({"meta": {"id": number}, "title": "News", "parts": [{"body": BRIDGE}], "forum": forum}).encode()
+        return json.dumps(
+            {"meta": {"id": number}, "title": "News", "parts": [{"body": BRIDGE}], "forum": forum}
+        ).encode()
 
     kafka.send(topic, [post(1234567890123456789012, "a")])
     kafka.verdicts(topic, 1)
@@ -58,7 +69,11 @@ def test_every_codec_and_plain_text_whose_key_is_not_its_id(kafka, topic, start_
 
 def test_originals_are_forwarded_untouched(kafka, topic, start_worker):
     start_worker("--forward-originals").ready()
-    first = {"key": b"\xff\x00", "value": b' {"text":"%s",  "id": 1}' % BRIDGE.encode(), "headers": [("trace", b"\x01")]}
+    first = {
+        "key": b"\xff\x00",
+        "value": b' {"text":"%s",  "id": 1}' % BRIDGE.encode(),
+        "headers": [("trace", b"\x01")],
+    }
     kafka.send(topic, [first, message(2, edited(BRIDGE, 1)), message(3, ""), message(4, BAKERY)])
     kafka.verdicts(topic, 4)
     kept = kafka.wait_for(f"{topic}.originals", 2)

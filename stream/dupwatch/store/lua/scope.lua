@@ -56,8 +56,17 @@ local function save_state()
   call('HSET', KEYS[1], unpack(fields))
 end
 
+local WRITES = {
+  {'SADD', 0}, {'SREM', 0}, {'ZADD', 0, 0}, {'ZREM', 0}, {'ZINCRBY', 0, 0}, {'RPUSH', 0}, {'RPOP'}, {'LSET', 0, 0}, {'DEL'},
+}
+
 -- Runs a script's writes all or not at all.
 local function atomically(action)
+  for _, write in ipairs(WRITES) do -- a user who may not undo must not start
+    if not redis.acl_check_cmd(write[1], KEYS[1], unpack(write, 2)) then
+      return redis.error_reply('ERR this user has no permission to run ' .. write[1])
+    end
+  end
   local ok, result = pcall(function()
     local value = action()
     save_state()

@@ -29,6 +29,7 @@ local function living(record)
   return record.time >= expired_before and record or first_copy(record, format('%d', expired_before))
 end
 
+local CERTAIN = 4096 -- above any sum of votes
 local examined = 0
 
 -- Posts that share keys with ours, best first: every one that shares a segment, then as many as
@@ -42,14 +43,18 @@ local function candidates(keys, sets, digits)
       local is_segment = t < FIRST_SAMPLE
       if #members >= (is_segment and config.segment_limit or config.set_limit) then
         full = full .. string.char(t)
+        -- Only a wave fills the set of a wide segment, and any of its posts will do.
+        is_segment = is_segment and config.segment_limit > config.set_limit
       end
       local vote = 16 + floor(15 / #members)
       for i = 1, #members do
         local number = number_of(members[i])
         if not scores[number] then
           numbers[#numbers + 1] = number
-          scores[number] = is_segment and 4096 or 0
-          if is_segment then certain = certain + 1 end
+          scores[number] = 0
+        end
+        if is_segment and scores[number] < CERTAIN then
+          scores[number], certain = scores[number] + CERTAIN, certain + 1
         end
         scores[number] = scores[number] + vote
       end

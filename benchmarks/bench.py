@@ -1,0 +1,75 @@
+"""What the speed benchmarks share: the data, one Redis and, when asked for, Apache Kafka."""
+
+import contextlib
+import functools
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from benchmarks.scoring import load
+from tests.support import servers
+from tests.support.streams import Kafka, Worker
+
+
+def timed(action: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    started = time.perf_counter()
+    result = action(*arguments, **options)
+    return time.perf_counter() - started, result
+
+
+class Bench(contextlib.ExitStack):
+    def __init__(self, data: Path, redis_binary: str, plot: Path | None) -> None:
+        super().__init__()
+        self.data, self.plot, self.tweets = data, plot, load(data / "tweets.jsonl.gz")
+        self.texts = [row["text"] for row in self.tweets]
+        self.datasketch_rate: float | None = None
+        self.redis = servers.Redis(
+            redis_binary, self.folder(), "--slowlog-log-slower-than", 2000, "--slowlog-max-len", 100_000
+        )
+        self.callback(self.redis.kill)
+
+    def folder(self) -> Path:
+        return Path(self.enter_context(tempfile.TemporaryDirectory()))
+
+    @functools.cached_property
+    def kafka(self) -> Kafka:
+        server = servers.ApacheKafka(self.folder())
+        self.callback(server.kill)
+        return Kafka(server)
+
+    def worker(self, topic: str) -> Worker:
+        worker = Worker(
+            self.folder(),
+            ["--brokers", self.kafka.address, "--topic", topic, "--index", topic, "--redis", self.redis.url],
+        )
+        self.callback(worker.kill)
+        return worker
+
+    def empty_redis(self) -> None:
+        self.redis.client.flushall()
+        self.reset_timers()
+        self._idle_memory = self.redis.client.info()["used_memory"]
+
+    def reset_timers(self) -> None:
+        self.redis.client.config_resetstat()
+        self.redis.client.slowlog_reset()
+
+    def memory(self) -> int:
+        """Bytes since `empty_redis`. Read the slow log first: it counts too, so this clears it."""
+        self.redis.client.slowlog_reset()
+        return int(self.redis.client.info()["used_memory"] - self._idle_memory)
+
+    def script_times(self) -> str:
+        times = sorted(
+            entry[2] / 1000
+            for entry in self.redis.client.execute_command("SLOWLOG", "GET", -1)
+            if entry[3][0] == b"EVALSHA"
+        ) or [0]
+        return f"{times[len(times) // 2]:.0f} / {times[len(times) * 99 // 100]:.0f} / {times[-1]:.0f}"
+
+    def command_costs(self, posts: int) -> dict[str, tuple[float, float]]:
+        """Calls and microseconds a post, by command."""
+        stats = self.redis.client.info("commandstats")
+        return {name[8:]: (found["calls"] / posts, found["usec"] / posts) for name, found in stats.items()}

@@ -1,0 +1,35 @@
+"""Speed and memory of dupwatch beside its peers. The folder needs tweets and unlabelled/newswire."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import in_process, scale, streaming
+from benchmarks.bench import Bench
+
+PARTS = {
+    "peers": in_process.side_by_side,
+    "fingerprints": in_process.fingerprints,
+    "start-up": in_process.start_up,
+    "worker": streaming.worker,
+    "backlog": streaming.backlog,
+    "waves": scale.waves,
+    "scale": scale.steady_state,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--only", default=",".join(PARTS), help="parts to run, of %(default)s")
+    parser.add_argument("--redis-server", default="redis-server", help="the server's binary")
+    parser.add_argument("--plot", type=Path, help="write a PNG of the peers part here")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.only.split(",")) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    with Bench(arguments.data, arguments.redis_server, arguments.plot) as bench:
+        for part in arguments.only.split(","):
+            PARTS[part](bench)
+
+
+if __name__ == "__main__":
+    main()

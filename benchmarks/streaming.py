@@ -1,0 +1,103 @@
+"""One worker process on Apache Kafka. The broker, Redis and the load share its machine."""
+
+import asyncio
+import json
+import re
+import time
+from pathlib import Path
+from statistics import median, quantiles
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from benchmarks import display
+from benchmarks.bench import Bench, timed
+from benchmarks.generated import Feed
+from benchmarks.scoring import flags_of, plain, score
+from dupwatch.kafka.broker import Broker
+from tests.support.streams import message
+
+
+def _drain(bench: Bench, topic: str, posts: list[tuple[str, str]]) -> tuple[float, list[dict]]:
+    """Posts a second over a backlog, from the worker's joining to its last verdict; and the verdicts."""
+    bench.empty_redis()
+    bench.kafka.create(topic)
+    bench.kafka.post(topic, posts)
+    worker = bench.worker(topic).ready()
+    joined = time.time()
+    while worker.metric("dupwatch_posts_total") < len(posts):
+        time.sleep(0.5)
+    worker.stop()
+    records = bench.kafka.read(f"{topic}.verdicts")
+    assert len(records) == len(posts), "one verdict a post"
+    return len(posts) / (records[-1].timestamp / 1000 - joined), [json.loads(record.value) for record in records]
+
+
+async def _latencies(address: str, topic: str, texts: list[str], rate: float) -> list[float]:
+    """Milliseconds from when each post was due to be produced until its verdict was consumed."""
+    broker, due, found = Broker(address), {}, []
+    async with broker.client(AIOKafkaProducer) as producer, broker.client(AIOKafkaConsumer) as consumer:
+        consumer.assign([verdicts := TopicPartition(f"{topic}.verdicts", 0)])
+        await consumer.position(verdicts)
+
+        async def produce() -> None:
+            started = time.perf_counter()
+            for number, text in enumerate(texts):
+                post_id = f"{rate}-{number}"
+                due[post_id.encode()] = moment = started + number / rate
+                await asyncio.sleep(moment - time.perf_counter())
+                await producer.send(topic, message(post_id, text))
+
+        producing = asyncio.ensure_future(produce())
+        while len(found) < len(texts):
+            records = (await consumer.getmany(timeout_ms=1000)).get(verdicts, [])
+            found += [(time.perf_counter() - due[record.key]) * 1000 for record in records]
+        await producing
+    return found
+
+
+def worker(bench: Bench) -> None:
+    tweets = [(row["id"], row["text"]) for row in bench.tweets]
+    runs = [_drain(bench, f"tweets{number}", tweets) for number in range(3)]
+    rate = median(rate for rate, _ in runs)
+    f1 = score(bench.tweets, flags_of(bench.tweets, [verdict["duplicate_of"] for verdict in runs[0][1]])).f1
+    ratio = f", {rate / bench.datasketch_rate:.0f}x datasketch post by post" if bench.datasketch_rate else ""
+    results = [["the tweets, Kafka to Kafka", f"{rate:,.0f} posts/s{ratio}; F1 {f1:.3f}"]]
+
+    long = [text for text in bench.texts if len(plain(text)) >= 60][:2000]
+    _, verdicts = _drain(
+        bench, "again", tweets + [(f"again{at}", f"{text} unbelievable") for at, text in enumerate(long)]
+    )
+    flagged = sum(verdict["status"] == "duplicate" for verdict in verdicts[len(tweets) :])
+    results.append(["early tweets sent again at the end with a word added", f"{flagged:,} of {len(long):,} flagged"])
+
+    bench.empty_redis()
+    running = bench.worker("live").ready()
+    asyncio.run(_latencies(bench.kafka.address, "live", bench.texts[:15_000], 999))  # warms the JVM
+    for name, texts, pace in (("1,000 posts/s", bench.texts, 1000), ("5 posts/s", bench.texts[:100], 5)):
+        bench.empty_redis()
+        cuts = quantiles(asyncio.run(_latencies(bench.kafka.address, "live", texts, pace)), n=100, method="inclusive")
+        results.append([f"produced to consumed at {name}", f"p50 {cuts[49]:.1f} ms, p99 {cuts[98]:.1f} ms"])
+
+    running.kill()
+    successor = bench.worker("live")
+    seconds, _ = timed(asyncio.run, _latencies(bench.kafka.address, "live", ["after the kill"], 1))
+    results.append(["kill -9 to a new worker's first verdict", f"{seconds:.1f} s"])
+    successor.stop()
+    display.table("One worker", ["", "measured"], results)
+
+
+def backlog(bench: Bench, size: int = 1_000_000) -> None:
+    bench.empty_redis()
+    bench.kafka.create("backlog", 4)
+    feed = Feed(bench.texts, size, size)
+    for start in range(0, size, 50_000):
+        bench.kafka.post("backlog", feed.posts(start, start + 50_000), partitions=4)
+    running, megabytes = bench.worker("backlog").ready(), {}
+    started = time.perf_counter()
+    while (done := running.metric("dupwatch_posts_total")) < size:
+        status = Path(f"/proc/{running.process.pid}/status").read_text()
+        megabytes[int(done * 10 // size)] = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) // 1024
+        time.sleep(1)
+    print(f"\nA backlog of {size:,}: {size / (time.perf_counter() - started):,.0f} posts/s")
+    print("Peak resident MB after each tenth:", *megabytes.values())
+    running.stop()

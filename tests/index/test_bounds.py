@@ -1,0 +1,131 @@
+"""Retention, caps and waves."""
+
+import random
+
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from dupwatch import Detector, Index, Post
+from tests.support.posts import BRIDGE, Clock, distinct, edited, mixed, word
+from tests.support.servers import wait_until
+
+DAY = 86400
+
+
+def names(server):
+    return {key.decode().rpartition("}:")[2] for key in server.client.keys()}
+
+
+def test_expired_posts_never_match_even_before_they_are_swept(detector, clock):
+    detector.check_many([*distinct(300), ("old", BRIDGE)])
+    clock.now += 7 * DAY + 1
+    assert detector.lookup(BRIDGE) == []
+    verdicts = detector.check_many([("near", edited(BRIDGE, 1)), ("same", distinct(300)[-1][1]), distinct(299)[-1]])
+    assert [verdict.status for verdict in verdicts] == ["original"] * 3
+
+
+def test_a_later_copy_takes_over_from_an_expired_post(detector, index, clock):
+    detector.check_many([*distinct(300), ("first", BRIDGE)])
+    clock.now += 5 * DAY
+    detector.check("copy", BRIDGE)
+    clock.now += 5 * DAY
+    for attempt in (1, 2):  # before the sweep, then after it
+        near, same = detector.check_many(
+            [(f"near{attempt}", f"{BRIDGE} {'xy'[attempt - 1] * 2}"), (f"same{attempt}", BRIDGE)]
+        )
+        assert (near.duplicate_of, same.duplicate_of, same.cluster) == ("copy", "copy", "first")
+        index.forget(near.id)
+        index.prune()
+    assert index.check().ok
+
+
+def test_over_ten_windows_the_index_levels_off_and_nothing_dangles(open_detector, index, server, clock):
+    detector, sizes = open_detector(retention="4h"), []
+    for hour in range(40):
+        detector.check_many(Post(*post, scope="forum") for post in mixed(200, 200 * hour))
+        sizes.append((index.totals().posts, server.client.dbsize()))
+        clock.now += 3601
+    assert {posts for posts, _ in sizes[3:]} == {800}
+    assert max(keys for _, keys in sizes[20:]) <= 1.05 * max(keys for _, keys in sizes[4:8])
+    assert index.check().ok
+    clock.now += DAY
+    index.prune()
+    assert names(server) <= {"meta", "state", "frequencies"}
+    assert detector.check(1, BRIDGE, scope="forum").status == "original"
+    assert detector.counters["index_resets"] == 0
+
+
+def test_retention_can_be_off(open_detector, clock):
+    detector = open_detector(retention="off")
+    detector.check(1, BRIDGE)
+    clock.now += 9999 * DAY
+    assert detector.check(2, BRIDGE).is_duplicate
+
+
+def test_an_idle_detector_expires_posts_and_shares_its_frequencies(detector, index, clock):
+    detector.check(1, BRIDGE, scope="quiet")
+    clock.now += 8 * DAY
+    wait_until(lambda: index.scopes() == [""])
+    assert index.frequencies("river")[0].documents == 1
+
+
+def test_a_cap_drops_the_oldest(open_detector, index):
+    detector = open_detector(max_posts=100)
+    detector.check_many(distinct(1000))
+    assert [len(detector.lookup(text)) for _, text in distinct(2, 899)] == [0, 1]
+    assert (index.stats().posts, index.check().ok) == (100, True)
+
+
+def test_a_wave_is_flagged_with_bounded_work_and_sets(detector, index):
+    rng, candidates, flagged = random.Random(1), [0], 0
+    for part in range(5):
+        wave = [(f"{part}-{n}", f"{edited(BRIDGE, rng.random())} {word(rng)}") for n in range(1000)]
+        flagged += sum(verdict.is_duplicate for verdict in detector.check_many(wave))
+        candidates.append(detector.counters["candidates"])
+    assert flagged >= 4995
+    assert candidates[5] - candidates[4] < 1.5 * candidates[1]
+    assert index.buckets()[0].largest_group == 16
+    assert index.stats().cut_searches == detector.counters["cut_searches"] > 0
+    assert index.check().ok
+
+
+def test_exact_copies_cost_no_search_and_join_no_content_set(detector, index):
+    verdicts = detector.check_many((n, BRIDGE) for n in range(5000))
+    assert {verdict.duplicate_of for verdict in verdicts[1:]} == {"0"}
+    assert (detector.counters["candidates"], index.buckets()[0].size, index.clusters()[0].size) == (0, 1, 5000)
+
+
+_steps = st.lists(
+    st.tuples(st.sampled_from(["post"] * 4 + ["forget", "wait"]), st.integers(0, 7), st.integers(0, 6)), max_size=50
+)
+
+
+@settings(max_examples=40, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(_steps)
+def test_any_mix_of_posts_edits_forgetting_and_time_agrees_with_a_plain_model(server, steps):
+    texts = ["", *(f"{text} {ending}" for _, text in distinct(2) for ending in "abc")]
+    clock, living = Clock(), {}
+    server.client.flushall()
+    with Detector(server.url, clock=clock, retention=10) as detector, Index(server.url, clock=clock) as index:
+        for action, number, choice in steps:
+            post_id = str(number)
+            if action == "wait":
+                clock.now += choice
+                living = {key: value for key, value in living.items() if clock.now - value[0] <= 10}
+            elif action == "forget":
+                index.forget([post_id])
+                living.pop(post_id, None)
+            elif post_id in living and living[post_id][1] == choice:
+                assert detector.check(post_id, texts[choice]) == living[post_id][2]
+            else:
+                living.pop(post_id, None)
+                verdict = detector.check(post_id, texts[choice])
+                kin = [key for key, (_, other, _) in living.items() if choice and (other - 1) // 3 == (choice - 1) // 3]
+                twins = [key for key in kin if living[key][1] == choice]
+                assert verdict.duplicate_of in (twins[:1] or kin or [None])
+                living |= {post_id: (clock.now, choice, verdict)} if choice else {}
+        index.prune()
+        assert (index.check().problems, index.totals().posts) == ([], len(living))
+        index.forget(range(8))
+        index.prune()
+    assert names(server) <= {"meta", "state", "frequencies"}

@@ -1,0 +1,120 @@
+import json
+
+import fakeredis
+import pytest
+import redis
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dupwatch import NotFoundError, ServerError, SettingsError, Verdict
+from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.settings import adopt, create
+from dupwatch.store import connection, shared_frequencies
+from dupwatch.store.catalog import Catalog
+from dupwatch.store.keys import member_number, set_member
+
+
+def test_profiles_and_what_follows_from_a_setting():
+    classic = create({"profile": "classic"})
+    assert (classic.bits, classic.features, classic.segments, classic.threshold, classic.samples) == (
+        64,
+        "words",
+        4,
+        3,
+        0,
+    )
+    assert create({"bits": 512}).threshold * 2 == create({}).threshold
+    assert create({"similarity": 0.5}).threshold == 341
+    assert (create({"retention": "36h"}).retention, create({"retention": "off"}).retention) == (129_600, 0)
+    assert create(classic.to_dict()) == classic
+
+
+@pytest.mark.parametrize(
+    ("stated", "words"),
+    [
+        ({"treshold": 3}, "did you mean threshold"),
+        ({"bits": 100}, "multiple of 32"),
+        ({"bits": "64"}, "whole number"),
+        ({"segments": 3}, "from 4"),
+        ({"bits": 32, "segments": 16}, "at most 8"),
+        ({"threshold": 600}, "under 512"),
+        ({"threshold": 3, "similarity": 0.9}, "not both"),
+        ({"retention": "soon"}, "duration"),
+        ({"grams": "0"}, "sizes"),
+        ({"excerpts": "no"}, "true or false"),
+    ],
+)
+def test_bad_settings_are_named(stated, words):
+    with pytest.raises(SettingsError, match=words):
+        create(stated)
+
+
+def test_a_conflict_names_each_difference():
+    with pytest.raises(SettingsError, match="bits is 1024 there, not 64; seed is 0 there, not 1"):
+        adopt(create({}), {"bits": 64, "seed": 1, "threshold": 5}, "default")
+
+
+@given(st.text(), st.none() | st.text(), st.none() | st.integers(0, 512), st.text())
+def test_a_verdicts_json_is_its_dict(post_id, reason, distance, scope):
+    verdict = Verdict(post_id, "duplicate", reason, post_id, distance, 0.5, "ab", reason, scope)
+    assert verdict.to_json() == json.dumps(verdict.to_dict())
+
+
+@given(st.integers(0, 2**32 - 1), st.integers(0, 10**12), st.integers(1, 10**9 - 1))
+def test_set_members_fit_64_bits_and_survive_the_wrap(key, number, later):
+    member = set_member(key, number)
+    assert int(member) < 2**63
+    assert member_number(member.encode(), number + later) == number
+
+
+@pytest.mark.parametrize(
+    "url", ["", "http://h", "redis://:hunter2@h:port", "redis://:hunter2/x@h", "redis://:hun#ter2@h"]
+)
+def test_a_bad_url_is_not_echoed(url):
+    with pytest.raises(SettingsError) as error:
+        connection.Connection(url)
+    assert "ter2" not in str(error.value)
+
+
+@pytest.fixture
+def catalog(monkeypatch):
+    """On fakeredis, whose Lua knows no shebang."""
+    client, scripts = fakeredis.FakeRedis(), connection.script
+    monkeypatch.setattr(redis, "Redis", lambda **options: client)
+    monkeypatch.setattr(connection.Connection, "_mode", lambda self: b"standalone")
+    monkeypatch.setattr(
+        connection,
+        "script",
+        lambda name: type(scripts(name))(scripts(name).source.partition("\n")[2], scripts(name).sha),
+    )
+    return Catalog("redis://127.0.0.1", "default", None)
+
+
+def test_stored_settings_are_adopted_and_only_shared_ones_change(catalog):
+    with pytest.raises(NotFoundError):
+        catalog.require()
+    catalog.open({}, lambda: create({"bits": 256}))
+    opened = catalog.open({"retention": "1h", "threshold": 9}, lambda: create({})).settings
+    stored = catalog.require().settings
+    assert (opened.bits, opened.threshold) == (256, 9)
+    assert (stored.retention, stored.threshold) == (3600, create({"bits": 256}).threshold)
+
+
+def test_a_later_format_is_refused(catalog):
+    catalog.create(create({}))
+    catalog.connection.call("HSET", catalog.keys.meta, "format", 2)
+    with pytest.raises(ServerError, match="has format 2"):
+        catalog.require()
+
+
+def test_two_processes_merge_their_frequencies(catalog):
+    catalog.create(create({}))
+    first, second = (shared_frequencies.SharedFrequencies(catalog) for _ in range(2))
+    for shared, documents in ((first, 3), (second, 4)):
+        counted = Frequencies(documents)
+        counted.counts[5] = documents
+        shared.add(counted)
+    for shared in (first, second, first):
+        shared.sync()
+    for frequencies in (first.current, second.current, shared_frequencies.load(catalog)[0]):
+        assert (frequencies.documents, frequencies.counts[5]) == (7, 7)
