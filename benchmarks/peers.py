@@ -78,7 +78,7 @@ def datasketch_batched(texts: Sequence[str], port: int, size: int = 1000) -> Fla
     index, sketches, flags = _datasketch_index(port), [], []
     for start in range(0, len(texts), size):
         batch = list(_datasketches(texts[start : start + size]))
-        sketches += batch
+        sketches.extend(batch)
         with contextlib.closing(index.insertion_session()) as session:
             for at, sketch in enumerate(batch, start):
                 session.insert(b"%d" % at, sketch, check_duplication=False)

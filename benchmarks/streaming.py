@@ -50,7 +50,7 @@ async def _latencies(address: str, topic: str, texts: list[str], rate: float) ->
         producing = asyncio.ensure_future(produce())
         while len(found) < len(texts):
             records = (await consumer.getmany(timeout_ms=1000)).get(verdicts, [])
-            found += [(time.perf_counter() - due[record.key]) * 1000 for record in records]
+            found += [(time.perf_counter() - due[record.key]) * 1000 for record in records if record.key in due]
         await producing
     return found
 

@@ -29,6 +29,8 @@ log = logging.getLogger("dupwatch")
 # Posts that are fingerprinted together and share one view of the frequencies.
 _BLOCK = 128
 _IDLE_SECONDS = 5.0
+_SWEEP_PAUSE_SECONDS = 0.01
+_LANGUAGE = ("stop_words", "stem", "chinese_words")
 
 PostLike = Post | tuple[str | int, str]
 
@@ -76,7 +78,8 @@ class Detector:
         self._lock = threading.Lock()
         self._source, self._seen, self._busy_at = secrets.token_hex(8), 0, time.monotonic()
         self._closed = threading.Event()
-        threading.Thread(target=self._tend, name="dupwatch-upkeep", daemon=True).start()
+        self._tending = threading.Thread(target=self._tend, name="dupwatch-upkeep", daemon=True)
+        self._tending.start()
 
     @property
     def settings(self) -> Settings:
@@ -142,13 +145,14 @@ class Detector:
         if self._closed.is_set():
             return
         self._closed.set()
+        self._session.give_up()
+        self._tending.join()
         with self._lock:
             try:
                 self._frequencies.advance_to(math.inf)
                 self._frequencies.sync()
             except ServerError as error:
                 log.warning("the latest document frequencies were not saved: %s", error)
-            self._session.give_up()
             self._redis_thread.shutdown(cancel_futures=True)
             self._catalog.close()
 
@@ -175,7 +179,7 @@ class Detector:
         block = self._seen // _BLOCK
         self._frequencies.advance_to(block)
         if self._frequencies.sync_is_due:
-            self._upkeep()
+            self._catch_up()
         batch = self._fingerprinter.fingerprint(posts, self._frequencies.current)
         keys, excerpts = batch.keys.astype(">u4"), self.settings.excerpts
         packed = [
@@ -234,23 +238,24 @@ class Detector:
             batch.count_into(self._frequencies.counts_of(pending.block), originals)
         return verdicts
 
-    def _upkeep(self) -> None:
-        # An outage is met, and reported, by the next check.
+    def _catch_up(self) -> None:
+        """Share frequencies and take up changed settings. An outage is reported by the next check."""
         with suppress(ServerError):
             self._frequencies.sync()
             self._session.refresh()
-            self._session.sweep()
 
     def _tend(self) -> None:
-        """Keeps frequencies shared and old posts expiring while no posts arrive."""
-        while not self._closed.wait(1.0):
-            with self._lock, suppress(DupwatchError):
-                if not self._closed.is_set() and time.monotonic() - self._busy_at > _IDLE_SECONDS:
-                    self._frequencies.advance_to(math.inf)
-                    self._upkeep()
-
-
-_LANGUAGE = ("stop_words", "stem", "chinese_words")
+        """Expires old posts, and catches up while no posts arrive."""
+        while not self._closed.wait(_IDLE_SECONDS):
+            with suppress(DupwatchError):
+                if time.monotonic() - self._busy_at > _IDLE_SECONDS and self._lock.acquire(blocking=False):
+                    try:
+                        self._frequencies.advance_to(math.inf)
+                        self._catch_up()
+                    finally:
+                        self._lock.release()
+                while self._session.sweep() and not self._closed.wait(_SWEEP_PAUSE_SECONDS):
+                    pass
 
 
 def _as_post(post: PostLike) -> Post:

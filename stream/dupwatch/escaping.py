@@ -1,4 +1,4 @@
-"""Keeps users' text from acting on a terminal or a spreadsheet."""
+"""Keeps users' text from acting on a terminal or a spreadsheet, and secrets out of messages."""
 
 import re
 
@@ -9,6 +9,11 @@ _FORMULA = re.compile(r"(?![-+]?\d+([.,]\d+)?\Z)(\s*[-+=@＝＋－＠]|[\t\r])")
 def for_terminal(text: str) -> str:
     """One line, with control and direction characters spelt out."""
     return _CONTROLS.sub(lambda found: " " if found[0] in "\t\n\r" else ascii(found[0])[1:-1], text)
+
+
+def without_logins(message: str) -> str:
+    """For errors that quote an argument, which may be a URL given in the wrong place."""
+    return re.sub(r"://\S*@", "://...@", message)
 
 
 def for_spreadsheet(cell: str) -> str:

@@ -144,6 +144,8 @@ def test_flags_beat_variables_beat_the_file():
         (["scan", "-"], {}, "bits = 64.5", "--bits"),
         (["scan", "-", "--encoding", "rot13"], {}, "", "unknown encoding"),
         (["scan", "missing.csv"], {}, "", "No such file"),
+        (["index", "stats", "redis://:hunter2@127.0.0.1"], {}, "", "extra argument"),
+        (["scan", "redis://:hunter2@127.0.0.1"], {}, "", "cannot read"),
         (["scan", "."], {}, "", "directory"),
         (["scan", "-", "--report", "no/such/folder.html"], {}, "", "cannot write"),
         (["scan", "-", "--index", "a}b"], {}, "", "an index name"),

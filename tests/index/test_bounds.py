@@ -13,7 +13,7 @@ DAY = 86400
 
 
 def names(server):
-    return {key.decode().rpartition("}:")[2] for key in server.client.keys()}
+    return {key.decode().rpartition("}:")[2] for key in server.client.scan_iter()}
 
 
 def test_expired_posts_never_match_even_before_they_are_swept(detector, clock):
@@ -65,8 +65,7 @@ def test_retention_can_be_off(open_detector, clock):
 def test_an_idle_detector_expires_posts_and_shares_its_frequencies(detector, index, clock):
     detector.check(1, BRIDGE, scope="quiet")
     clock.now += 8 * DAY
-    wait_until(lambda: index.scopes() == [""])
-    assert index.frequencies("river")[0].documents == 1
+    assert wait_until(lambda: index.scopes() == [""] and index.frequencies("river")[0].documents == 1)
 
 
 def test_a_cap_drops_the_oldest(open_detector, index):
@@ -83,7 +82,7 @@ def test_a_wave_is_flagged_with_bounded_work_and_sets(detector, index):
         flagged += sum(verdict.is_duplicate for verdict in detector.check_many(wave))
         candidates.append(detector.counters["candidates"])
     assert flagged >= 4995
-    assert candidates[5] - candidates[4] < 1.5 * candidates[1]
+    assert candidates[5] - candidates[4] < 20 * 1000  # of the 4,000 to 5,000 earlier posts that are near
     assert index.buckets()[0].largest_group == 16
     assert index.stats().cut_searches == detector.counters["cut_searches"] > 0
     assert index.check().ok

@@ -20,7 +20,7 @@ def contents(client):
         b"list": lambda key: client.lrange(key, 0, -1),
         b"zset": lambda key: client.zrange(key, 0, -1, withscores=key.endswith(b"sizes")),
     }
-    return {key: readers[client.type(key)](key) for key in client.keys()}
+    return {key: readers[client.type(key)](key) for key in client.scan_iter()}
 
 
 @pytest.fixture
@@ -107,7 +107,7 @@ def test_drop_takes_one_index_and_a_running_detector_starts_afresh(open_detector
     for detector in (ours, neighbour):
         detector.check_many([Post(1, BRIDGE), Post(2, BRIDGE, scope="s")])
     index.drop()
-    assert all(b"default-2" in key for key in server.client.keys())
+    assert all(b"default-2" in key for key in server.client.scan_iter())
     assert (ours.check(3, BRIDGE).status, neighbour.check(3, BRIDGE).status) == ("original", "duplicate")
     assert ours.counters["index_resets"] == 1
 

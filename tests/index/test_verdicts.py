@@ -1,10 +1,13 @@
 import asyncio
 import json
+import os
 import random
+import signal
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
+import redis
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -216,3 +219,10 @@ def test_the_embedded_server_is_shared_and_stops_with_its_last_user(tmp_path):
     second.close()
     with Index(data_dir=folder) as index:
         assert index.stats().posts == 2
+
+
+def test_a_killed_embedded_server_comes_back_with_its_data():
+    with Detector(data_dir="kept") as detector:
+        detector.check(1, BRIDGE)
+        os.kill(redis.Redis(unix_socket_path="kept/run/redis.sock").info()["process_id"], signal.SIGKILL)
+        assert detector.check(2, BRIDGE).duplicate_of == "1"

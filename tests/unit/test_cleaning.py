@@ -17,6 +17,7 @@ from dupwatch.fingerprinting.cleaning import clean
         ("ʜᴇʟʟᴏ 🆆🅾🆁🅻🅳", "hello world"),
         ("НЕLLО wοrld", "hello world"),
         ("FRΕΕ ΜΟΝΕΥ", "free money"),
+        ("\x1b[1;32mhello\x1b[0m world", "hello world"),
         ("Straße Łódź smørrebrød", "strasse lodz smorrebrod"),
         ("fish &amp;amp; chips&#33;", "fish chips"),
         ('<p class="x">hel<b>lo</b><br/>wor<!-- c -->ld</p><script>var x</script>', "hello wor ld"),

@@ -81,6 +81,8 @@ def test_code_pages_are_detected_even_late_in_the_file_and_the_guess_is_announce
         ("a.jsonl", b'{"text":"a"}\n{"body":"x"}\n{"text":"b"}', "line 2: the text field 'text' is missing"),
         ("a.json", b'[{"text":"a"},\n{"text": oops},\n{"text":"b"}]', "line 2: not valid JSON"),
         ("a.json", b'[{"text":"a"},\n\n7,{"text":"b"}]', "line 3: expected a JSON object"),
+        ("a.json", b'[{"text":"a"},\n{"text":"no brace",\n{"text":"b"}]', "line 2: not valid JSON"),
+        ("a.json", b'[{"text":"a"},\n{"text":"no quote},\n{"text":"b"}]', "line 2: not valid JSON"),
         ("a.csv", b'id,text\n1,a\n2,"never closed\n3,b\n', "line 3: a quote"),
         ("a.csv", b"id,text\n1,a\n2,one,two\n3,b\n", "line 3: 3 cells"),
         ("a.csv", b"id,text\n1,a\n1.23457E+18,x\n3,b\n", "line 3: the id 1.23457E+18 was rounded"),
@@ -111,7 +113,7 @@ def test_plain_text_unquoted_tsv_and_empty_files():
         ("line:1", "[ad] one\u2028line"),
         ("line:3", "send me a note, text, or anything else you like"),
     ]
-    assert read("a.tsv", 'id\ttext\n1\t"Hi" she said\n="02"\tb\n') == [("1", '"Hi" she said'), ("02", "b")]
+    assert read("a.tsv", 'id\ttext\n1.0\t"Hi" she said\n="02"\tb\n') == [("1", '"Hi" she said'), ("02", "b")]
     assert read("a.csv", "") == read("a.json", "[]") == read("a.jsonl", "\n") == []
     assert "cut short" in read("a.json", '[{"text":"a"},')[1][1]
 

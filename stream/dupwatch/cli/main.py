@@ -10,7 +10,7 @@ import click
 
 from dupwatch.cli import analyse, manage, output, scan, stream
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
-from dupwatch.escaping import for_terminal
+from dupwatch.escaping import for_terminal, without_logins
 
 log = logging.getLogger("dupwatch")
 
@@ -77,7 +77,7 @@ def _run() -> int:
         return code if isinstance(code, int) else 0
     except click.ClickException as error:
         if not isinstance(error, click.exceptions.NoArgsIsHelpError):
-            error.message = for_terminal(error.message)
+            error.message = for_terminal(without_logins(error.message))
         error.show()
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
@@ -101,7 +101,7 @@ def _run() -> int:
 def main() -> NoReturn:
     output.start_logging()
     # The thread that feeds Redis must not wait the default 5 ms for its turn.
-    sys.setswitchinterval(0.0005)
+    sys.setswitchinterval(0.0001)
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     code = _run()

@@ -27,6 +27,10 @@ SECRETS = ("redis_password", "kafka_password")
 NAMES: set[str] = set()
 
 
+class _Names(click.types.StringParamType):
+    envvar_list_splitter = ","  # a column's name may hold spaces
+
+
 @dataclass(frozen=True)
 class Setting:
     name: str
@@ -98,7 +102,7 @@ KEEPING = (
 )
 FIELDS = (
     Setting("id_field", str, "Field with the id; dots reach into nested JSON.", "PATH", "id"),
-    Setting("text_field", str, "Field with the text; repeat to join several.", "PATH", ("text",), multiple=True),
+    Setting("text_field", _Names(), "Field with the text; repeat to join several.", "PATH", ("text",), multiple=True),
     Setting("scope_field", str, "Compare only posts that agree in this field.", "PATH"),
 )
 FILE = (
@@ -112,7 +116,7 @@ FILE = (
 )
 KAFKA = (
     Setting("brokers", str, "Kafka brokers, separated by commas.", "HOST:PORT", required=True),
-    Setting("topic", str, "Topic of posts; the worker takes several.", "NAME", multiple=True, required=True),
+    Setting("topic", _Names(), "Topic of posts; the worker takes several.", "NAME", multiple=True, required=True),
     Setting("kafka_tls", bool, "Use TLS."),
     Setting("kafka_ca_file", click.Path(), "Certificates to trust; implies TLS."),
     Setting("kafka_cert_file", click.Path(), "Client certificate; implies TLS."),

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from dupwatch.escaping import for_terminal
+from dupwatch.escaping import for_terminal, without_logins
 from dupwatch.model import Verdict
 
 if TYPE_CHECKING:
@@ -160,7 +160,7 @@ class _LogHandler(logging.Handler):
             datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             record.levelname.lower(),
         )
-        message = record.getMessage()
+        message = without_logins(record.getMessage())
         if self._style == "json":
             print(
                 json.dumps({"time": time, "level": level, "logger": record.name, "message": message}),

@@ -38,40 +38,38 @@ def json_rows(pieces: Iterable[str]) -> Iterator[Row]:
 
     Elements are cut out by their brackets before they are parsed, so a bad one spoils only itself.
     """
-    text, at, depth, line, in_array = "", 0, 0, 1, False
+    text, start, at, line, in_array = "", 0, 0, 1, False
+    opened: list[str] = []
 
-    def cut(start: int, end: int, skip: int) -> Iterator[Row]:
-        nonlocal line
+    def cut(end: int, resume: int) -> Iterator[Row]:
+        nonlocal line, start
         element = text[start:end]
         if raw := element.strip(_PADDING):
             yield _json_row(line + _line_ends(element[: element.index(raw[0])]), raw)
-        line += _line_ends(text[start : end + skip])
+        line, start = line + _line_ends(text[start:resume]), resume
 
     for piece in pieces:
-        text, start = text + piece, 0
+        text, start, at = text[start:] + piece, 0, at - start
         for token in _JSON_TOKEN.finditer(text, at):
             mark = token[0]
             if mark[0] == '"' and token.end() == len(text):
                 break
-            at = token.end()
-            if mark == "[" and not depth and not in_array:
-                in_array, opens_or_closes = True, True
+            since_last_token, at = text[at : token.start()], token.end()
+            if mark == "{" and opened[-1:] == ["{"] and ":" not in since_last_token:
+                # No key comes before it, so the last element lost its end and this starts the next.
+                yield from cut(token.start(), token.start())
+                opened.clear()
+            if not opened and mark in ("]", ",", "" if in_array else "["):
+                in_array = in_array if mark == "," else mark == "["
+                yield from cut(token.start(), at)
             elif mark in "[{":
-                depth, opens_or_closes = depth + 1, False
-            elif mark in "]}" and depth:
-                depth, opens_or_closes = depth - 1, False
-                if not depth:
-                    yield from cut(start, at, 0)
-                    start = at
-            else:
-                opens_or_closes = not depth and mark in ",]"
-                in_array &= not (opens_or_closes and mark == "]")
-            if opens_or_closes:
-                yield from cut(start, token.start(), 1)
-                start = at
-        text, at = text[start:], at - start
-    if text.strip(_PADDING):
-        yield from cut(0, len(text), 0)
+                opened.append(mark)
+            elif mark in "]}" and opened:
+                opened.pop()
+                if not opened:
+                    yield from cut(at, at)
+    if text[start:].strip(_PADDING):
+        yield from cut(len(text), len(text))
     elif in_array:
         yield Row(line, "", fault="the array is not closed, so the file may be cut short")
 

@@ -14,7 +14,8 @@ from dupwatch.model import MAX_TEXT_CHARACTERS
 DELIMITERS = ",\t;|"
 _TITLE_LINES = 50
 _ROUNDED_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d")
-_TEXT_FORMULA = re.compile(r'="(.*)"')
+# ="007" is how spreadsheets keep digits; 12.0 is how data frames save whole numbers.
+_DRESSED_UP = re.compile(r'="(.*)"|(\d+)\.0')
 
 
 def column_name(cell: str) -> str:
@@ -147,8 +148,8 @@ class Table:
         value = {name: cells[at] for name, at in columns.items() if at < len(cells)}
         for name in (self._fields.id, self._fields.scope):
             if name in value:
-                formula = _TEXT_FORMULA.fullmatch(value[name])
-                value[name] = formula[1] if formula else value[name].strip()
+                dressed = _DRESSED_UP.fullmatch(cell := value[name].strip())
+                value[name] = dressed[1] or dressed[2] or "" if dressed else cell
         if _ROUNDED_NUMBER.fullmatch(post_id := value.get(self._fields.id, "")):
             return Row(line, raw, fault=f"the id {post_id} was rounded by a spreadsheet; save that column as text")
         return Row(line, raw, value, cells=cells)

@@ -12,7 +12,7 @@ from dupwatch.fingerprinting.characters import INVISIBLE, fold
 _UNSPACED = r"\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2e80-\ud7ff"
 _LINK = re.compile(
     rf"[hHwW](?:(?i:(?<=h)ttps?:|(?<=w)(?<![a-z0-9].)ww\.(?=\w))[^\s<>\"{_UNSPACED}]*"
-    r"|(?<=\bh)(?:t|tt|ttps?)? ?\.\.\.\s*$)"  # what is left of a link when a repost is cut short
+    r"|(?<=\bh)(?:t|tt|ttps?)? ?\.\.\.\s{0,5}$)"  # what is left of a link when a repost is cut short
 )
 _MENTION = re.compile(
     r"(@(?<![A-Za-z0-9]@)"
@@ -30,6 +30,7 @@ _HTML = re.compile(
     re.IGNORECASE,
 )
 _BBCODE = re.compile(r"\[/?(b|i|u|s|url|img|color|size|font|quote|code|center)(?:=[^\[\]]*+)?\]", re.IGNORECASE)
+_TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _MARKDOWN_TARGET = re.compile(r"\]\((https?:[^\s()]*+)\)")
 _TARGET = re.compile(r"https?:[^\s\"'>\]]+")
 # These can sit inside a word, so they leave no gap.
@@ -56,6 +57,8 @@ def _visible_text(text: str) -> str:
         if not text.isprintable():
             text = INVISIBLE.sub("", text)
         text = unicodedata.normalize("NFKC", text)
+    if "\x1b" in text:
+        text = _TERMINAL_COLOUR.sub("", text)
     if "<" in text:
         text = _HTML.sub(_tag_remains, text)
     if "]" in text:
@@ -74,7 +77,11 @@ def _tag_remains(tag: re.Match[str]) -> str:
 
 
 def _without_addresses(text: str, keep_links: bool, keep_mentions: bool) -> str:
-    text = _LINK.sub(_link_token if keep_links else " ", text)
+    lowered = text.lower()
+    if "www." in lowered or "..." in text[-8:] or len(lowered) != len(text):
+        text = _LINK.sub(_link_token if keep_links else " ", text)
+    elif (first := lowered.find("http")) >= 0:  # far quicker than the pattern's own search
+        text = text[:first] + _LINK.sub(_link_token if keep_links else " ", text[first:])
     if "@" not in text:
         return text
     parts = _MENTION.split(text)

@@ -5,11 +5,9 @@ import random
 import time
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from dupwatch.errors import ServerError
 from dupwatch.settings import FIXED, PER_PROCESS, SHARED, create
 from dupwatch.store.catalog import Catalog
 from dupwatch.store.connection import ReopenError, UnavailableError
@@ -19,7 +17,7 @@ log = logging.getLogger("dupwatch")
 Result = TypeVar("Result")
 
 _WRITERS_KEPT = 10_000
-_SCOPES_PER_SWEEP = 50
+_SCOPES_PER_SWEEP = 200
 
 
 class Session:
@@ -98,14 +96,17 @@ class Session:
             self.catalog.connection.address,
         )
 
-    def sweep(self) -> None:
-        """Expire posts of the next few scopes, since a scope without traffic never sweeps itself."""
+    def sweep(self) -> bool:
+        """Expire posts of the next few scopes, since one without traffic never sweeps itself.
+
+        Returns whether it stopped with more due.
+        """
         self._scopes_to_sweep = self._scopes_to_sweep or self.catalog.scopes()
         for _ in range(min(_SCOPES_PER_SWEEP, len(self._scopes_to_sweep))):
-            scope = self._scopes_to_sweep.pop()
-            if ScopeWriter(self.catalog, scope, self.settings).expire()[1]:
-                self._scopes_to_sweep.append(scope)
-                return
+            if ScopeWriter(self.catalog, self._scopes_to_sweep[-1], self.settings).expire()[1]:
+                return True
+            self._scopes_to_sweep.pop()
+        return False
 
     def give_up(self) -> None:
         """End any retrying, now and later."""
@@ -122,8 +123,5 @@ class Session:
                     raise
                 self.events["retries"] += 1
                 log.warning("%s; trying again", error)
-                if "memory" in str(error):
-                    with suppress(ServerError):
-                        self.sweep()
             time.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, 2.0)

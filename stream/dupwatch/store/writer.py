@@ -12,7 +12,7 @@ from dupwatch.store.catalog import Catalog
 from dupwatch.store.connection import ReopenError
 from dupwatch.store.keys import POSTS_PER_BUCKET, RECORDS_PER_LIST
 
-_MOST_PER_CALL = 256
+_MOST_PER_CALL = 64
 _REPEATED = 2
 
 
@@ -97,7 +97,7 @@ class ScopeWriter:
 
     def judge(self, posts: Sequence[bytes]) -> tuple[int, int, list[bytes | int]]:
         """Candidates examined, searches cut short, and answers for as many posts as one script had time for."""
-        examined, cuts, *answers = self._run("judge", posts)
+        examined, cuts, *answers = self._run("judge", posts[:_MOST_PER_CALL])
         return examined, cuts, answers
 
     def forget(self, ids: Sequence[str]) -> list[bool]:

@@ -6,8 +6,9 @@ local FINGERPRINT_AT = BODY_AT + BODY_SIZE - config.bytes
 local bxor = bit.bxor
 
 local ones = {0} -- ones[n + 1] is the number of bits set in n
-for n = 1, 2047 do
-  ones[n + 1] = ones[(n - n % 2) / 2 + 1] + n % 2
+for power = 0, 10 do
+  local half = 2 ^ power
+  for n = 1, half do ones[half + n] = ones[n] + 1 end
 end
 
 -- Gives up once past `limit`.
