@@ -24,11 +24,15 @@ class Bench(contextlib.ExitStack):
         super().__init__()
         self.data, self.plot, self.tweets = data, plot, load(data / "tweets.jsonl.gz")
         self.texts = [row["text"] for row in self.tweets]
+        self._redis_binary = redis_binary
         self.datasketch_rate: float | None = None
         self.redis = servers.Redis(
             redis_binary, self.folder(), "--slowlog-log-slower-than", 2000, "--slowlog-max-len", 100_000
         )
         self.callback(self.redis.kill)
+
+    def another(self) -> "Bench":
+        return Bench(self.data, self._redis_binary, None)
 
     def folder(self) -> Path:
         return Path(self.enter_context(tempfile.TemporaryDirectory()))

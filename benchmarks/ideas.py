@@ -15,7 +15,7 @@ from dupwatch.fingerprinting.frequencies import IDF, SHARE_STEPS
 from dupwatch.settings import Settings
 
 CHOSEN_ON = ("tweets", "weibo", "youtube", "respiratory", "addresses")
-_SEEDS = (0, 1, 2)
+_SEEDS = (0, 1)
 _THRESHOLD, _MARGIN = Settings().threshold, 24
 
 Rule = Callable[[int, str, str], bool]  # distance, text, text of the match

@@ -14,7 +14,7 @@ from dupwatch.settings import Settings
 from tests.support.commands import jsonl, run
 
 _REPEATS = 5
-_SLOW_PEER_POSTS = 5000
+_SLOW_PEER_POSTS = 3000
 
 
 def _scan(bench: Bench) -> tuple[float, list[str | None]]:

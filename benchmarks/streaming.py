@@ -1,6 +1,7 @@
 """One worker process on Apache Kafka. The broker, Redis and the load share its machine."""
 
 import asyncio
+import gc
 import json
 import re
 import time
@@ -34,6 +35,7 @@ def _drain(bench: Bench, topic: str, posts: list[tuple[str, str]]) -> tuple[floa
 
 async def _latencies(address: str, topic: str, texts: list[str], rate: float) -> list[float]:
     """Milliseconds from when each post was due to be produced until its verdict was consumed."""
+    gc.freeze()  # our own pauses would count as the worker's
     broker, due, found = Broker(address), {}, []
     async with broker.client(AIOKafkaProducer) as producer, broker.client(AIOKafkaConsumer) as consumer:
         consumer.assign([verdicts := TopicPartition(f"{topic}.verdicts", 0)])

@@ -6,8 +6,8 @@ import math
 import secrets
 import threading
 import time
-from collections.abc import Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self, Unpack
@@ -40,7 +40,7 @@ class _Pending:
     posts: list[Post]
     block: int
     batch: Batch
-    answers: Future[list[bytes | int]]
+    answers: Callable[[], list[bytes | int]]
 
 
 class Detector:
@@ -167,7 +167,7 @@ class Detector:
         pending, done = None, 0
         while done < len(posts):
             run = next(runs(posts[done : done + _BLOCK - self._seen % _BLOCK], _BLOCK))
-            submitted = self._submit(run, pending)
+            submitted = self._submit(run, pending, is_alone=len(run) == len(posts))
             done += len(run)
             if pending:
                 yield from self._verdicts(pending)
@@ -175,7 +175,7 @@ class Detector:
         if pending:
             yield from self._verdicts(pending)
 
-    def _submit(self, posts: list[Post], after: _Pending | None) -> _Pending:
+    def _submit(self, posts: list[Post], after: _Pending | None, is_alone: bool) -> _Pending:
         block = self._seen // _BLOCK
         self._frequencies.advance_to(block)
         if self._frequencies.sync_is_due:
@@ -198,16 +198,17 @@ class Detector:
 
         def send() -> list[bytes | int]:
             if before:
-                before.result()  # posts must not overtake a block that failed
+                before()  # posts must not overtake a block that failed
             return self._session.judge([post.scope for post in posts], packed)
 
         before = after.answers if after else None
-        return _Pending(posts, block, batch, self._redis_thread.submit(send))
+        # With nothing to overlap, a change of threads would only add latency.
+        return _Pending(posts, block, batch, send if is_alone else self._redis_thread.submit(send).result)
 
     def _verdicts(self, pending: _Pending) -> list[Verdict]:
         batch, bits = pending.batch, self.settings.bits
         verdicts, originals = [], []
-        for row, (post, raw) in enumerate(zip(pending.posts, pending.answers.result(), strict=True)):
+        for row, (post, raw) in enumerate(zip(pending.posts, pending.answers(), strict=True)):
             post_id = str(post.id)
             if reason := batch.skipped[row]:
                 verdicts.append(Verdict(post_id, "skipped", reason=reason, scope=post.scope))

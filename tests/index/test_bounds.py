@@ -83,7 +83,7 @@ def test_a_wave_is_flagged_with_bounded_work_and_sets(detector, index):
         candidates.append(detector.counters["candidates"])
     assert flagged >= 4995
     assert candidates[5] - candidates[4] < 20 * 1000  # of the 4,000 to 5,000 earlier posts that are near
-    assert index.buckets()[0].largest_group == 16
+    assert (index.buckets()[0].largest_group, index.buckets()[0].size < 60) == (16, True)
     assert index.stats().cut_searches == detector.counters["cut_searches"] > 0
     assert index.check().ok
 

@@ -124,7 +124,17 @@ class ApacheKafka(Server):
                 settings[f"listener.name.{listener}.{mechanism}.sasl.jaas.config"] = module
         config = folder / "server.properties"
         config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
-        java = ["java", "-Xmx1g", "-XX:+UseG1GC", "-XX:MaxGCPauseMillis=20", "-cp", f"{jars}/*"]
+        # The optimising compiler would take a whole core for longer than this broker lives.
+        java = [
+            "java",
+            "-Xms1g",
+            "-Xmx1g",
+            "-XX:+UseG1GC",
+            "-XX:MaxGCPauseMillis=20",
+            "-XX:TieredStopAtLevel=1",
+            "-cp",
+            f"{jars}/*",
+        ]
         users = [f"--add-scram=SCRAM-SHA-{bits}=[name={KAFKA_USER},password={KAFKA_PASSWORD}]" for bits in (256, 512)]
         formatting = ["kafka.tools.StorageTool", "format", "-t", "ZHVwd2F0Y2gtdGVzdHMtMQ", "-c", config, *users]
         subprocess.run([*java, *formatting], check=True, capture_output=True)

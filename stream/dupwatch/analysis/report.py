@@ -57,7 +57,8 @@ class Report:
             self._distances[verdict.distance] += 1
             family = self._families.setdefault(key, _Family())
             family.size += 1
-            if len(family.members) < _MEMBERS_SHOWN:
+            # Beyond the first, a text that is already shown would only crowd out the variants.
+            if len(family.members) < _MEMBERS_SHOWN and all(shown != other for _, other in family.members):
                 family.members.append((verdict, shown))
 
     def to_html(self) -> str:

@@ -54,14 +54,13 @@ class _Thread(driver.AIOKafkaConsumerThread):
             session_timeout_ms=_SESSION_SECONDS * 1000,
             rebalance_timeout_ms=2 * _SESSION_SECONDS * 1000,
             heartbeat_interval_ms=1000,
-            max_poll_records=_CHUNK_RECORDS,
             max_partition_fetch_bytes=512 * 1024,
             fetch_max_bytes=8 * 1024 * 1024,
             metadata_max_age_ms=30_000,
         )
 
-    async def _fetch_records(self, *arguments: Any, **options: Any) -> Any:
-        fetched = await super()._fetch_records(*arguments, **options)
+    async def fetch(self, partitions: set[Any]) -> Chunk:
+        fetched = await self._fetch_records(self._ensure_consumer(), partitions, _POLL_SECONDS, _CHUNK_RECORDS)
         # No await between the fetch and this, so the positions are exactly those that it reached.
         positions = {tp: state.position for tp, state in self.states().items() if state.has_valid_position}
         return Chunk([record for records in fetched.values() for record in records], positions)
@@ -100,7 +99,7 @@ class ChunkConsumer(driver.Consumer):
             if not (self.is_pulling and self.flow_active and self._get_active_partitions()):
                 await asyncio.sleep(0.02)
                 continue
-            fetched: Any = await self._getmany(self._get_active_partitions(), _POLL_SECONDS)
+            fetched = await self._thread.run(self._thread.fetch(set(self._get_active_partitions())))
             moved = {tp: at for tp, at in fetched.positions.items() if self._pulled.get(tp) != at}
             if fetched.records or moved:
                 self._pulled |= moved

@@ -4,6 +4,7 @@ A crash anywhere in between repeats the later steps, and Redis then gives the sa
 """
 
 import asyncio
+import gc
 import logging
 import math
 import os
@@ -94,6 +95,7 @@ class _Worker:
     async def serve(self, stopping: threading.Event) -> None:
         if self._job.http:
             serve(self._monitor, self._job.http)
+        gc.freeze()  # a full collection of Numba's and Faust's objects would stall the stream
         consumer, starting = self._app.chunk_consumer, asyncio.ensure_future(self._app.start())
         while not stopping.is_set():
             await asyncio.sleep(0.1)

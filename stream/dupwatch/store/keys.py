@@ -25,6 +25,9 @@ FORMAT = 1
 RECORDS_PER_LIST = 128
 NUMBER_MODULUS = 10**9
 POSTS_PER_BUCKET = 24
+# A factor and a prime. The segments of a wave differ in few bits, and would otherwise pile into one set.
+# Both are small enough for Lua's doubles to be exact.
+SCATTER = (654_319, 67_108_859)
 
 TYPES = {
     **dict.fromkeys(("meta", "frequencies", "state"), b"hash"),
@@ -118,7 +121,7 @@ def tables(settings: Settings) -> list[str]:
 
 def bucket_of(key: int, buckets: int) -> int:
     span = 1 << buckets.bit_length()
-    bucket = key % span
+    bucket = key * SCATTER[0] % SCATTER[1] % span
     return bucket if bucket < buckets else bucket - span // 2
 
 

@@ -10,7 +10,7 @@ from dupwatch.settings import Settings
 from dupwatch.store import records
 from dupwatch.store.catalog import Catalog
 from dupwatch.store.connection import ReopenError
-from dupwatch.store.keys import POSTS_PER_BUCKET, RECORDS_PER_LIST
+from dupwatch.store.keys import POSTS_PER_BUCKET, RECORDS_PER_LIST, SCATTER
 
 _MOST_PER_CALL = 64
 _REPEATED = 2
@@ -80,6 +80,7 @@ class ScopeWriter:
                 "max_posts": settings.max_posts,
                 "records_per_list": RECORDS_PER_LIST,
                 "posts_per_bucket": POSTS_PER_BUCKET,
+                "scatter": SCATTER,
             }
         )
 

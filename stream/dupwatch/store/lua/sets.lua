@@ -1,6 +1,7 @@
 -- The tables that map a key to post numbers. keys.py describes their layout.
 
 local MODULUS = 1e9
+local FACTOR, PRIME = unpack(config.scatter)
 local ID, TEXT, FIRST_SEGMENT = 1, 2, 3
 local FIRST_SAMPLE = FIRST_SEGMENT + config.segments
 
@@ -8,7 +9,7 @@ local span = 1
 local function set_of(table_number, key)
   local buckets = state.buckets
   while span <= buckets do span = span * 2 end
-  local bucket = key % span
+  local bucket = key * FACTOR % PRIME % span
   return format('%s%d', names.tables[table_number], bucket < buckets and bucket or bucket - span / 2)
 end
 
@@ -75,7 +76,7 @@ local function split_bucket()
     local from, to = format('%s%d', stem, new - span / 2), format('%s%d', stem, new)
     local members, moving = call('SMEMBERS', from), {}
     for i = 1, #members do
-      if (tonumber(sub(members[i], 1, -10)) or -1) % span == new then
+      if (tonumber(sub(members[i], 1, -10)) or 0) * FACTOR % PRIME % span == new then
         moving[#moving + 1] = members[i]
       end
     end

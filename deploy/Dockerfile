@@ -1,0 +1,16 @@
+# From the repository's root: docker build -f deploy/Dockerfile -t dupwatch .
+FROM python:3.12-slim AS build
+COPY pyproject.toml README.md LICENSE /source/
+COPY stream /source/stream
+RUN python -m venv /venv && /venv/bin/pip install --no-cache-dir /source
+
+FROM python:3.12-slim
+RUN useradd --uid 10001 --create-home dupwatch
+COPY --from=build /venv /venv
+COPY stream/dupwatch/demo/feed.jsonl /app/feed.jsonl
+# The kernel is compiled for the processor that it runs on, so at the first start and not here.
+ENV PATH=/venv/bin:$PATH NUMBA_CACHE_DIR=/tmp/numba
+USER 10001
+WORKDIR /home/dupwatch
+ENTRYPOINT ["dupwatch"]
+CMD ["worker"]
