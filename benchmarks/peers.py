@@ -29,7 +29,10 @@ def _best(candidates: Iterable[int], likeness: Callable[[int], float], least: fl
 
 
 def simhash_value(text: str) -> Simhash:
-    return Simhash(plain(text))
+    try:
+        return Simhash(plain(text))
+    except OverflowError:  # its own counts overflow on NumPy 2 when a gram occurs 256 times
+        return Simhash(Simhash(0)._tokenize(plain(text)))
 
 
 def simhash(texts: Sequence[str]) -> Flags:

@@ -68,18 +68,31 @@ local function link_cluster(record, match)
   end
 end
 
+local function is_filed(omitted, table_number)
+  return not string.find(omitted, string.char(table_number), 1, true)
+end
+
 -- Applies `change` to the record's member in each table that finds it by content.
-local function each_content_member(record, change, sets, digits)
-  local keys, suffix, omitted = sets or keys_of(record.body), suffix_of(record.number), record.omitted
+local function each_content_member(record, change)
+  local keys, suffix, omitted = keys_of(record.body), suffix_of(record.number), record.omitted
   for t = TEXT, TABLES do
-    if omitted == '' or not string.find(omitted, string.char(t), 1, true) then
-      if sets then
-        change(sets[t], digits[t] .. suffix)
-      else
-        change(set_of(t, keys[t]), format('%d%s', keys[t], suffix))
-      end
+    if omitted == '' or is_filed(omitted, t) then
+      change(set_of(t, keys[t]), format('%d%s', keys[t], suffix))
     end
   end
+end
+
+-- Adds a new record to the sets that its search has just named. Nearly every post takes this path,
+-- so one note undoes it all.
+local function add_to_searched(record, sets, digits)
+  local suffix, omitted = suffix_of(record.number), record.omitted
+  on_failure(function()
+    for t = TEXT, TABLES do redis.pcall('SREM', sets[t], digits[t] .. suffix) end
+  end)
+  for t = TEXT, TABLES do
+    if omitted == '' or is_filed(omitted, t) then call('SADD', sets[t], digits[t] .. suffix) end
+  end
+  work = work + TABLES
 end
 
 local function id_member(record)
@@ -98,8 +111,10 @@ local function link(record, match, sets, digits)
   if record.role == BLANK then return end
   if record.role == COPY then
     rank(copies_of(record.body), record)
+  elseif sets then
+    add_to_searched(record, sets, digits)
   else
-    each_content_member(record, add_member, sets, digits)
+    each_content_member(record, add_member)
   end
   link_cluster(record, match)
 end

@@ -28,7 +28,7 @@ local expired_before = config.retention > 0 and now - config.retention or 0
 local BUDGET = 6000
 local work = 0
 
--- Redis has no rollback, so each write notes its inverse.
+-- Redis has no rollback, so each write notes its inverse: a command, or a function.
 local journal, noted = {}, 0
 local function on_failure(command, key, first, second)
   journal[noted + 1], journal[noted + 2], journal[noted + 3], journal[noted + 4] = command, key, first, second
@@ -38,7 +38,9 @@ end
 local function undo()
   for i = noted - 3, 1, -4 do
     local command, key, first, second = unpack(journal, i, i + 3)
-    if type(first) == 'table' then
+    if type(command) == 'function' then
+      command()
+    elseif type(first) == 'table' then
       redis.pcall(command, key, unpack(first))
     elseif second then
       redis.pcall(command, key, first, second)

@@ -5,12 +5,12 @@ local FACTOR, PRIME = unpack(config.scatter)
 local ID, TEXT, FIRST_SEGMENT = 1, 2, 3
 local FIRST_SAMPLE = FIRST_SEGMENT + config.segments
 
-local span = 1
+local stems, span = names.tables, 1
+while span <= state.buckets do span = span * 2 end
+
 local function set_of(table_number, key)
-  local buckets = state.buckets
-  while span <= buckets do span = span * 2 end
   local bucket = key * FACTOR % PRIME % span
-  return format('%s%d', names.tables[table_number], bucket < buckets and bucket or bucket - span / 2)
+  return format('%s%d', stems[table_number], bucket < state.buckets and bucket or bucket - span / 2)
 end
 
 local function suffix_of(number)
@@ -71,8 +71,7 @@ end
 -- Adds one bucket to every table, moving its share of members over from its sibling.
 local function split_bucket()
   local new = state.buckets
-  while span <= new do span = span * 2 end
-  for _, stem in ipairs(names.tables) do
+  for _, stem in ipairs(stems) do
     local from, to = format('%s%d', stem, new - span / 2), format('%s%d', stem, new)
     local members, moving = call('SMEMBERS', from), {}
     for i = 1, #members do
@@ -90,4 +89,5 @@ local function split_bucket()
     work = work + 6 + #members
   end
   state.buckets = new + 1
+  if span == state.buckets then span = span * 2 end
 end
