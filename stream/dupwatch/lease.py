@@ -15,7 +15,7 @@ from dupwatch.errors import ServerError
 class Lease:
     def __init__(self, folder: Path) -> None:
         """Waits while a server that its last user has left is still shutting down."""
-        self._lock_path, self._log_path = folder / "users.lock", folder / "server.log"
+        self._lock_path, self._log_path = folder / "dupwatch-users.lock", folder / "dupwatch-server.log"
         self._lock = open(self._lock_path, "ab")  # noqa: SIM115 - held until release
         fcntl.flock(self._lock, fcntl.LOCK_SH)
         self._keeper: subprocess.Popen[bytes] | None = None

@@ -22,7 +22,9 @@ DEPLOY = {path.name: path.read_text() for path in [ROOT / "docker-compose.yml", 
 OPERATIONS = PAGES[ROOT / "docs" / "operations.md"]
 
 
-@pytest.mark.parametrize("code", [code for text in PAGES.values() for code in re.findall(r"```python\n(.*?)```", text, re.S)])
+@pytest.mark.parametrize(
+    "code", [code for text in PAGES.values() for code in re.findall(r"```python\n(.*?)```", text, re.S)]
+)
 def test_python_examples_run(code):
     assert "assert" in code
     exec(code, {})
@@ -41,7 +43,10 @@ def test_every_setting_is_documented_and_every_variable_exists():
     everything = "\n".join([*PAGES.values(), *DEPLOY.values()])
     assert all(f"`{field.name}`" in PAGES[ROOT / "docs" / "settings.md"] for field in fields(Settings))
     assert [name for name in options.NAMES if name not in everything.replace("-", "_")] == []
-    assert {name.lower() for name in re.findall(r"DUPWATCH_([A-Z_]+)", everything)} <= {*options.NAMES, *options.SECRETS}
+    assert {name.lower() for name in re.findall(r"DUPWATCH_([A-Z_]+)", everything)} <= {
+        *options.NAMES,
+        *options.SECRETS,
+    }
 
 
 def test_metrics_and_alerts_agree_with_the_worker_and_the_docs():
@@ -64,7 +69,9 @@ def parsed(arguments, variables, monkeypatch):
 
 def test_compose_runs_real_commands(monkeypatch):
     services = yaml.safe_load(DEPLOY["docker-compose.yml"])["services"]
-    worker, feed = (parsed(services[name]["command"], services[name]["environment"], monkeypatch) for name in ("worker", "feed"))
+    worker, feed = (
+        parsed(services[name]["command"], services[name]["environment"], monkeypatch) for name in ("worker", "feed")
+    )
     assert (worker["topic"], worker["brokers"]) == (feed["topic"], feed["brokers"])
     assert f":{worker['http']}/readyz" in services["worker"]["healthcheck"]["test"][-1]
     assert f"COPY {FEED.relative_to(ROOT)} {feed['file']}" in DEPLOY["Dockerfile"]
@@ -75,7 +82,12 @@ def test_kubernetes_runs_a_real_command_as_the_images_user(monkeypatch):
     config, deployment, _ = yaml.safe_load_all(DEPLOY["kubernetes.yml"])
     pod = deployment["spec"]["template"]["spec"]
     (container,) = pod["containers"]
-    assert parsed(container["args"], config["data"], monkeypatch)["http"].endswith(f":{container['ports'][0]['containerPort']}")
-    assert {value["httpGet"]["path"] for name, value in container.items() if name.endswith("Probe")} == {"/healthz", "/readyz"}
+    assert parsed(container["args"], config["data"], monkeypatch)["http"].endswith(
+        f":{container['ports'][0]['containerPort']}"
+    )
+    assert {value["httpGet"]["path"] for name, value in container.items() if name.endswith("Probe")} == {
+        "/healthz",
+        "/readyz",
+    }
     assert f"USER {pod['securityContext']['runAsUser']}\n" in DEPLOY["Dockerfile"]
     assert pod["terminationGracePeriodSeconds"] > STOP_SECONDS

@@ -171,3 +171,13 @@ def test_the_demo_shows_verdicts_and_cleans_up(tmp_path):
     shown = run("demo", "--rate", 1000, env=os.environ | {"TMPDIR": str(tmp_path)}).out.splitlines()
     assert [line.split()[0] for line in shown[:32]].count("duplicate") == 17
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_changed_file_can_edit_a_post_back_and_the_data_folder_keeps_the_users_files():
+    Path("run").mkdir()
+    Path("server.log").write_text("mine")
+    for posts in ([("a", BRIDGE)], [("z", "first"), ("a", BAKERY)], [("a", BRIDGE)]):
+        Path("in.jsonl").write_bytes(jsonl(posts))
+        run("scan", "in.jsonl", "--data-dir", ".")
+    assert as_json("index", "query", BRIDGE, "--data-dir", ".")[0]["id"] == "a"
+    assert (Path("run").is_dir(), Path("server.log").read_text()) == (True, "mine")

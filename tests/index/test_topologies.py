@@ -66,9 +66,10 @@ def test_a_sentinel_failover_loses_no_confirmed_post(start_redis):
     assert replica.client.info("replication")["role"] == "master"
 
 
-def test_no_verdict_is_given_without_the_replicas_asked_for(server):
-    with pytest.raises(ServerError, match="0 of 1 replicas"):
-        Detector(server.url, replicas=1)
+def test_no_verdict_is_given_without_the_replicas_asked_for(server, cluster):
+    for url in (server.url, cluster[0].url):
+        with pytest.raises(ServerError, match="0 of 1 replicas"):
+            Detector(url, replicas=1)
 
 
 def test_the_documented_acl_user_with_a_password_file(start_redis, tmp_path):

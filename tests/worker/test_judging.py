@@ -149,7 +149,7 @@ def test_the_embedded_server_dies_with_the_worker_and_its_data_survives(kafka, t
     kafka.post(topic, distinct(50))
     kafka.verdicts(topic, 50)
     worker.kill()
-    wait_until(lambda: not (tmp_path / "kept" / "run").exists())
+    wait_until(lambda: not (tmp_path / "kept" / "dupwatch-socket").exists())
     assert as_json("index", "stats", "--data-dir", "kept", "--index", topic)["posts"] == 50
     with Index(data_dir="kept", index=topic) as index:
         assert index.query(sentence(7))[0].id == "7"
@@ -158,8 +158,6 @@ def test_the_embedded_server_dies_with_the_worker_and_its_data_survives(kafka, t
 @pytest.mark.parametrize("missing", ["broker", "redis"])
 def test_a_server_that_is_down_at_start_gives_one_line_without_the_password(kafka, topic, server, missing):
     nowhere = f"127.0.0.1:{free_port()}"
-    for name in (topic, f"{topic}.verdicts", f"{topic}.dead"):
-        kafka.create(name)
     brokers, redis = (nowhere, server.address) if missing == "broker" else (kafka.address, nowhere)
     done = run("worker", "--brokers", brokers, "--topic", topic, "--redis", f"redis://:hunter2@{redis}", code=3)
     assert (done.err.count("\n"), nowhere in done.err, "hunter2" in done.err) == (1, True, False)

@@ -1,6 +1,7 @@
 """The commands that store nothing: `compare`, `fingerprint`, `pairs` and `tune`."""
 
 import heapq
+import json
 import sys
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -128,27 +129,35 @@ def pairs(file: str, grouped: bool, as_json: bool, **values: Any) -> None:
     from dupwatch.analysis import pairs as search
     from dupwatch.analysis.corpus import Corpus
 
-    given, as_json, count = Given(values), output.wants_json(as_json), 0
+    given = Given(values)
     posts = list(given.posts(file).posts())
     basis = _basis(given, posts, samples=search.OFFLINE_SAMPLES)
     corpus, settings = Corpus.of(posts, basis), basis.settings
-    for count, members in enumerate(search.clusters(corpus, settings.threshold) if grouped else (), 1):  # noqa: B007
-        ids = [posts[at].id for at in members]
-        if as_json:
-            output.print_json({"cluster": ids[0], "size": len(ids), "members": ids})
-        else:
-            print(for_terminal(f"{len(ids):>6}  {posts[members[0]].text[:60]}  ({listing(list(map(str, ids)))})"))
-    for count, (a, b, distance) in enumerate(() if grouped else search.pairs(corpus, settings.threshold), 1):  # noqa: B007
-        cosine = similarity(distance, settings.bits)
-        if as_json:
-            output.print_json({"a": posts[a].id, "b": posts[b].id, "distance": distance, "similarity": cosine})
-        else:
-            print(
-                for_terminal(
-                    f"{posts[a].id:<12} {posts[b].id:<12} {distance:>4} bits {cosine:>5.0%}  {posts[b].text[:60]}"
-                )
-            )
+    if grouped:
+        rows = (_cluster_row([posts[at] for at in members]) for members in search.clusters(corpus, settings.threshold))
+    else:
+        found = search.pairs(corpus, settings.threshold)
+        rows = (_pair_row(posts[a], posts[b], distance, settings.bits) for a, b, distance in found)
+    count, as_json = 0, output.wants_json(as_json)
+    for row, line in rows:
+        print(json.dumps(row) if as_json else for_terminal(line))
+        count += 1
     output.say(f"{count:,} {'clusters' if grouped else 'pairs'} among {len(posts):,} posts")
+
+
+def _cluster_row(members: list[Post]) -> tuple[dict[str, Any], str]:
+    ids = [str(post.id) for post in members]
+    return {
+        "cluster": ids[0],
+        "size": len(ids),
+        "members": ids,
+    }, f"{len(ids):>6}  {members[0].text[:60]}  ({listing(ids)})"
+
+
+def _pair_row(a: Post, b: Post, distance: int, bits: int) -> tuple[dict[str, Any], str]:
+    cosine = similarity(distance, bits)
+    line = f"{a.id:<12} {b.id:<12} {distance:>4} bits {cosine:>5.0%}  {b.text[:60]}"
+    return {"a": a.id, "b": b.id, "distance": distance, "similarity": cosine}, line
 
 
 @click.command()

@@ -73,6 +73,8 @@ class PostFile:
         self.bytes_read = 0
         is_named = path != "-" and self.size is not None
         self._source = os.path.realpath(path) if is_named else secrets.token_hex(8)
+        # Only an unchanged file is a replay; in a changed one, an old text is an edit back to it.
+        self._version = f"{self._source}@{found.st_mtime_ns}"
 
     def entries(self) -> Iterator[Entry]:
         # An id covers the path and every row so far: the same for a file read again or appended to,
@@ -134,7 +136,7 @@ class PostFile:
             )
         if row.fault:
             raise NotAPostError(row.fault)
-        origin = (self._source, row.line)
+        origin = (self._version, row.line)
         if isinstance(row.value, str) and self.format != "jsonl" and not self._fields.scope:
             return checked(Post(default_id, row.value, origin=origin))
         return self._fields.post(row.value, default_id, origin)

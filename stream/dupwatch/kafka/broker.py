@@ -137,6 +137,12 @@ def describe(error: BaseException) -> str:
     return "no answer in time" if isinstance(error, TimeoutError) else str(error).strip(": ") or type(error).__name__
 
 
+async def reach(broker: Broker) -> None:
+    """Raises unless the broker answers and accepts the login."""
+    async with broker.client(AIOKafkaAdminClient):
+        pass
+
+
 async def partition_count(broker: Broker, topic: str) -> int:
     async with broker.client(AIOKafkaAdminClient) as admin:
         if count := (await _partition_counts(admin)).get(topic):

@@ -19,7 +19,7 @@ from aiokafka.errors import KafkaError
 
 from dupwatch.detector import Detector
 from dupwatch.errors import ServerError
-from dupwatch.kafka.broker import Broker, dead_topic, describe, ensure_topics, originals_topic, verdict_topic
+from dupwatch.kafka.broker import Broker, dead_topic, describe, ensure_topics, originals_topic, reach, verdict_topic
 from dupwatch.kafka.consumer import Chunk, ChunkApp
 from dupwatch.kafka.dead_letters import dead_letter, origin_of
 from dupwatch.kafka.monitoring import Monitor, serve
@@ -60,10 +60,12 @@ def run(job: Job, open_detector: Callable[[], Detector]) -> None:
     outputs = [verdict_topic, dead_topic, *[originals_topic] * job.routing.originals]
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
+    # Both servers must answer before anything is created on either.
+    loop.run_until_complete(reach(job.broker))
+    detector = open_detector()
     loop.run_until_complete(
         ensure_topics(job.broker, {topic: [name(topic) for name in outputs] for topic in job.topics}, job.partitions)
     )
-    detector = open_detector()
     if not stopping.is_set():
         loop.run_until_complete(_Worker(job, detector).serve(stopping))
     detector.close()

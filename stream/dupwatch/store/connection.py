@@ -184,7 +184,8 @@ def _parsed(url: str) -> tuple[str, dict[str, Any], list[tuple[str, int]]]:
         parts = parts._replace(netloc=f"{login}{at}sentinel", path="/".join(["", *database]))
     plain_url = f"{scheme}://{parts.netloc}{parts.path}?{parts.query}"
     options: dict[str, Any] = parse_url(plain_url) | extra  # type: ignore[no-untyped-call]
-    options.pop("connection_class", None)
+    for fixed in ("connection_class", "decode_responses", "protocol"):
+        options.pop(fixed, None)
     if scheme == "unix":
         options["unix_socket_path"] = options.pop("path", "")
         return options["unix_socket_path"], options, []

@@ -12,6 +12,8 @@ from urllib.parse import quote
 
 from dupwatch.errors import NotFoundError, ServerError
 
+# The data folder may hold the user's own files too, so every name in it is ours alone.
+_LOG_FOLDER = "dupwatch-aof"
 _LOAD_SECONDS = 3600
 _LONGEST_SOCKET_PATH = 100
 
@@ -40,20 +42,21 @@ class EmbeddedServer:
         from dupwatch.lease import Lease
 
         folder = Path(data_dir or tempfile.mkdtemp(prefix="dupwatch-")).expanduser().resolve()
-        if not create and not (folder / "appendonlydir").is_dir():
+        if not create and not (folder / _LOG_FOLDER).is_dir():
             raise NotFoundError(
                 f"no index is stored in {folder}; name a server with --redis or a folder with --data-dir"
             )
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lease = Lease(folder)
-            with open(folder / "start.lock", "ab") as starting:
+            with open(folder / "dupwatch-start.lock", "ab") as starting:
                 fcntl.flock(starting, fcntl.LOCK_EX)
                 socket_folder = _socket_folder(folder)
                 self._socket = socket_folder / "redis.sock"
                 if self._ping() is None:
                     durable = ["--appendonly", "yes", "--appendfsync", "always"] if data_dir else []
                     options = ["--port", "0", "--unixsocket", str(self._socket), "--unixsocketperm", "700"]
+                    options += ["--dbfilename", "dupwatch.rdb", "--appenddirname", _LOG_FOLDER]
                     command = [
                         str(binary),
                         *options,
@@ -68,7 +71,7 @@ class EmbeddedServer:
                     scratch = socket_folder if data_dir else folder
                     self._lease.start(command, scratch, lambda: self._ping() == b"+PONG\r\n", _LOAD_SECONDS)
         except OSError as error:
-            raise ServerError(f"cannot keep an index in {folder}: {error.strerror}") from None
+            raise ServerError(f"cannot keep an index in {folder}: {error.strerror or error}") from None
         self.url = f"unix://{quote(str(self._socket))}"
 
     def _ping(self) -> bytes | None:
@@ -86,7 +89,7 @@ class EmbeddedServer:
 
 
 def _socket_folder(data_dir: Path) -> Path:
-    folder = data_dir / "run"
+    folder = data_dir / "dupwatch-socket"
     if len(bytes(folder / "redis.sock")) > _LONGEST_SOCKET_PATH:
         folder = Path("/tmp", f"dupwatch-{hashlib.sha256(bytes(data_dir)).hexdigest()[:24]}")
     folder.mkdir(mode=0o700, exist_ok=True)
