@@ -39,7 +39,7 @@ IDEAS: dict[str, dict[str, Any]] = {
     "256 bits": {"bits": 256},
     "512 bits": {"bits": 512},
     "no IDF": {"weights": "none"},
-    "no IDF, threshold 246": {"weights": "none", "threshold": 246},
+    "no IDF, threshold 278": {"weights": "none", "threshold": 278},
     "steeper IDF: rare is under 1%, not 10%": {"rare": 0.01},
     "repeats add weight": {"max_tf": 255},
     "4-grams only": {"grams": 4, "threshold": 280},

@@ -25,7 +25,7 @@ end
 local expired_before = config.retention > 0 and now - config.retention or 0
 
 -- Rough microseconds. A script returns early rather than keep other clients waiting.
-local BUDGET = 6000
+local BUDGET = 5000
 local work = 0
 
 -- Redis has no rollback, so each write notes its inverse: a command, or a function.

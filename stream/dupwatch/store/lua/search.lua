@@ -33,10 +33,33 @@ end
 local CERTAIN = 4096 -- above any sum of votes
 local examined = 0
 
--- Posts that share keys with ours, best first: every one that shares a segment, then as many as
--- the limit allows by the number of sample keys shared, where a rare key counts a little more.
+-- The `room` numbers with the highest scores, the older on a tie. Far cheaper than sorting them all.
+local function leading(numbers, scores, room)
+  local top, size, last_score, last_number = {}, 0, -1, 0
+  for i = 1, #numbers do
+    local number = numbers[i]
+    local score = scores[number]
+    if score > last_score or score == last_score and number < last_number then
+      if size < room then size = size + 1 end
+      local at = size
+      while at > 1 do
+        local other = top[at - 1]
+        if scores[other] > score or scores[other] == score and other < number then break end
+        top[at], at = other, at - 1
+      end
+      top[at] = number
+      if size == room then last_score, last_number = scores[top[size]], top[size] end
+    end
+  end
+  return top
+end
+
+-- Posts that share keys with ours: every one that shares a segment, then as many as the limit allows
+-- by the number of sample keys shared, where a rare key counts a little more. Also returns the
+-- tables whose keys are full, and whether any post was left out.
 local function candidates(keys, sets, digits)
-  local scores, numbers, full, certain = {}, {}, '', 0
+  local scores, numbers, found, full, certain = {}, {}, 0, '', 0
+  local newest, tonumber = state.next, tonumber
   for t = FIRST_SEGMENT, TABLES do
     sets[t], digits[t] = set_of(t, keys[t]), format('%d', keys[t])
     local members = probe(sets[t], digits[t])
@@ -49,34 +72,32 @@ local function candidates(keys, sets, digits)
       end
       local vote = 16 + floor(15 / #members)
       for i = 1, #members do
-        local number = number_of(members[i])
-        if not scores[number] then
-          numbers[#numbers + 1] = number
-          scores[number] = 0
+        local number = newest - (newest - (tonumber(sub(members[i], -9)) or 0)) % MODULUS -- number_of, inlined
+        local score = scores[number]
+        if not score then
+          found, score = found + 1, 0
+          numbers[found] = number
         end
-        if is_segment and scores[number] < CERTAIN then
-          scores[number], certain = scores[number] + CERTAIN, certain + 1
+        if is_segment and score < CERTAIN then
+          score, certain = score + CERTAIN, certain + 1
         end
-        scores[number] = scores[number] + vote
+        scores[number] = score + vote
       end
     end
   end
+  work = work + 2 * found
   local room = certain + config.candidate_limit
-  if #numbers <= room then
-    return numbers, #numbers, full
+  -- With many certain ones, ranking would cost more than comparing them all.
+  if found <= room or certain > 100 then
+    return numbers, full, false
   end
-  -- Score and age in one number, since sorting with a Lua comparison is slow.
-  for i, number in ipairs(numbers) do numbers[i] = number - state.head - scores[number] * MODULUS * 2 + MODULUS end
-  table.sort(numbers)
-  for i = 1, room do numbers[i] = numbers[i] % (MODULUS * 2) - MODULUS + state.head end
-  work = work + #numbers
-  return numbers, room, full
+  return leading(numbers, scores, room), full, true
 end
 
 -- Returns the match and its distance, the tables whose sets are full, and whether a limit cut in.
 local function nearest(body, keys, sets, digits)
-  local numbers, checked, full = candidates(keys, sets, digits)
-  local best, limit = nil, config.threshold
+  local numbers, full, left_out = candidates(keys, sets, digits)
+  local checked, best, limit = #numbers, nil, config.threshold
   local ours = checked > 0 and {struct.unpack(FINGERPRINT, body, BODY_SIZE - config.bytes + 1)}
   for i = 1, checked do
     local raw = load_raw(numbers[i])
@@ -89,5 +110,5 @@ local function nearest(body, keys, sets, digits)
     end
   end
   work, examined = work + checked * (1 + WORDS / 8), examined + checked
-  return best, limit, full, full ~= '' or checked < #numbers
+  return best, limit, full, full ~= '' or left_out
 end
