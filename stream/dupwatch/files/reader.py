@@ -24,7 +24,6 @@ from dupwatch.model import Post
 
 log = logging.getLogger("dupwatch")
 
-FORMATS = ("jsonl", "json", "csv", "tsv", "text")
 _ARRAY_START = re.compile(r'\[\s*(?:\{|"|\]\s*\Z|\Z)')
 _OBJECT_START = re.compile(r'\s*\{\s*"')
 _SPREAD_OBJECT_START = re.compile(r'\{[ \t]*[\r\n]+\s+"')
