@@ -37,7 +37,8 @@ VERBS = {
 @pytest.mark.parametrize("verb", VERBS)
 def test_each_verb_prints_a_table_or_json(stored, verb):
     arguments, words = VERBS[verb]
-    assert words in run("index", verb, *arguments).out
+    shown = run("index", verb, *arguments).out
+    assert (words in shown, " \n" in shown) == (True, False)
     assert words in str(as_json("index", verb, *arguments))
     assert f"dupwatch index {verb}" in run("index", verb, "--help").out.partition("Example:")[2]
 

@@ -73,11 +73,17 @@ def table(items: Iterable[Any], columns: Sequence[str]) -> "Table":
     return result
 
 
+def _print_unpadded(rows: "Table") -> None:
+    with console().capture() as drawn:
+        console().print(rows)
+    print("\n".join(line.rstrip(" ") for line in drawn.get().rstrip("\n").split("\n")))
+
+
 def print_list(items: Sequence[Any], columns: Sequence[str], as_json: bool) -> None:
     if as_json:
         print_json(items)
     elif items:
-        console().print(table(items, columns))
+        _print_unpadded(table(items, columns))
     else:
         say("none")
 
@@ -92,7 +98,7 @@ def print_record(item: Any, as_json: bool) -> None:
     grid.add_column(overflow="fold")
     for name, value in (item if isinstance(item, dict) else vars(item)).items():
         grid.add_row(name.replace("_", " "), cell(value))
-    console().print(grid)
+    _print_unpadded(grid)
 
 
 def verdict_line(verdict: Verdict, text: str) -> "Text":
