@@ -59,16 +59,19 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
         page_file = stack.enter_context(open_to_write(report)) if report else None
         kept = RowWriter(source, stack.enter_context(open_to_write(originals))) if originals else None
         detector = stack.enter_context(open_detector(given))
-        from dupwatch.analysis.report import Report
+        page = None
+        if page_file:
+            from dupwatch.analysis.report import Report
 
-        page, started = Report(source.name, detector.settings), time.monotonic()
+            page = Report(source.name, detector.settings)
+        started = time.monotonic()
         advance = stack.enter_context(output.progress(source))
         for entries in source.batches():
             judged = _judged(detector, entries)
             _print(judged, as_json)
             statuses.update(verdict.status for verdict, _ in judged)
             for entry, (verdict, text) in zip(entries, judged, strict=True):
-                if page_file:
+                if page:
                     page.add(verdict, text)
                 if kept and verdict.status == "original":
                     kept.write(entry.row)
@@ -76,7 +79,7 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
         elapsed = time.monotonic() - started
         if kept:
             kept.finish()
-        if page_file:
+        if page and page_file:
             page_file.write(page.to_html().encode())
     counts = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES)
     output.say(f"{statuses.total():,} posts in {elapsed:.2f} s: {counts}")

@@ -108,7 +108,8 @@ class Catalog:
 
     def open(self, stated: Mapping[str, Any], if_new: Callable[[], Settings]) -> Meta:
         """The index with the stated settings applied, created if missing."""
-        if not self.read():
+        meta = self.read()
+        if not meta:
             settings = if_new()
             found = self.connection.call("HGET", self.keys.scope("").state, "signature")
             if found and found.decode() != settings.signature:
@@ -116,7 +117,7 @@ class Catalog:
                     f"index '{self.keys.name}' has lost its settings; state the ones it was built with, or drop it"
                 )
             self.create(settings)
-        meta = self.require()
+        meta = self._not_busy(meta) if meta else self.require()
         settings = adopt(meta.settings, stated, self.keys.name)
         changed = {
             name: json.dumps(value)
@@ -140,8 +141,10 @@ class Catalog:
             "posts": 0,
             "duplicates": 0,
             "clock": 0,
+            "judged": 0,
+            "flagged": 0,
+            "cuts": 0,
         }
-        fields |= {"judged": 0, "flagged": 0, "cuts": 0}
         # The list may be on another shard. Adding before and after keeps a scope on it through
         # a crash between the steps, and through a concurrent `retire_scope`.
         self._register(scope)
