@@ -17,6 +17,19 @@ groups:
         for: 0m
         labels: {severity: critical}
         annotations: {summary: "The index was emptied or replaced."}
+      - alert: DupwatchLostWrites
+        expr: increase(dupwatch_lost_writes_total[15m]) > 0
+        for: 0m
+        labels: {severity: critical}
+        annotations: {summary: "Redis lost posts that it had acknowledged."}
+      - alert: DupwatchMissedMessages
+        # A worker usually finds the gap as it starts, before its first scrape, which increase() alone would not see.
+        expr: >-
+          increase(dupwatch_missed_messages_total[15m]) > 0
+          or (dupwatch_missed_messages_total > 0 unless dupwatch_missed_messages_total offset 15m)
+        for: 0m
+        labels: {severity: critical}
+        annotations: {summary: "Kafka deleted messages of {{ $labels.topic }} before they were judged."}
       - alert: DupwatchFallingBehind
         expr: sum(dupwatch_lag_messages) > 10000 and sum(deriv(dupwatch_lag_messages[10m])) > 0
         for: 10m

@@ -6,6 +6,7 @@ import math
 import secrets
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -65,9 +66,12 @@ class Detector:
     ) -> None:
         # A language that cannot be loaded must fail before it is stored with a new index.
         word_steps(create({name: value for name, value in validated(settings).items() if name in _LANGUAGE}))
-        self._catalog = Catalog(redis, index, data_dir, password=password, replicas=replicas, clock=clock)
+        self._catalog = Catalog(
+            redis, index, data_dir, password=password, replicas=replicas, patience=patience, clock=clock
+        )
+        self._patience = self._catalog.connection.patience
         try:
-            self._session = Session(self._catalog, settings, patience)
+            self._session = Session(self._catalog, settings)
             self._frequencies = SharedFrequencies(self._catalog)
             self._fingerprinter = Fingerprinter(self.settings)
             self._fingerprinter.fingerprint([Post("-", "load the kernel")], self._frequencies.current)
@@ -87,8 +91,9 @@ class Detector:
 
     @property
     def counters(self) -> Mapping[str, int]:
-        """Totals since this detector opened: candidates, cut_searches, retries and index_resets."""
-        return {name: self._session.events[name] for name in ("candidates", "cut_searches", "retries", "index_resets")}
+        """Totals since this detector opened: candidates, cut_searches, retries, index_resets and lost_writes."""
+        events = self._session.events | Counter(retries=self._patience.retries)
+        return {name: events[name] for name in ("candidates", "cut_searches", "retries", "index_resets", "lost_writes")}
 
     def check(
         self, id: str | int, text: str = "", *, scope: str = "", features: Mapping[str, float] | None = None
@@ -99,7 +104,7 @@ class Detector:
         """One verdict for each post, in order. Later posts are also compared with earlier ones."""
         given = [_as_post(post) for post in posts]
         faults = [fault_in(post) for post in given]
-        with self._lock:
+        with self._patience.call(), self._lock:
             if self._closed.is_set():
                 raise DupwatchError("this detector is closed")
             verdicts = iter(list(self._judge([post for post, fault in zip(given, faults, strict=True) if not fault])))
@@ -115,7 +120,8 @@ class Detector:
         """Stored posts within the threshold, nearest first. Stores and counts nothing."""
         reader = ScopeReader(self._catalog, scope, self.settings)
         post = Post("-", text, scope=scope, features=features)
-        return self._session.patiently(look_up, reader, self._fingerprinter, self._frequencies.current, post, limit)
+        with self._patience.call():
+            return self._patience.insist(look_up, reader, self._fingerprinter, self._frequencies.current, post, limit)
 
     async def acheck(
         self, id: str | int, text: str = "", *, scope: str = "", features: Mapping[str, float] | None = None
@@ -135,9 +141,9 @@ class Detector:
         counted = Frequencies()
         posts = (post for post in (Post("-", text) for text in texts) if not fault_in(post))
         total = self._fingerprinter.count(posts, counted)
-        with self._lock:
+        with self._patience.call(), self._lock:
             self._frequencies.add(counted)
-            self._session.patiently(self._frequencies.sync)
+            self._patience.insist(self._frequencies.sync)
         return total
 
     def close(self) -> None:
@@ -145,7 +151,7 @@ class Detector:
         if self._closed.is_set():
             return
         self._closed.set()
-        self._session.give_up()
+        self._patience.give_up()
         self._tending.join()
         with self._lock:
             try:
@@ -199,9 +205,10 @@ class Detector:
         def send() -> list[bytes | int]:
             if before:
                 before()  # posts must not overtake a block that failed
-            return self._session.judge([post.scope for post in posts], packed)
+            with self._patience.call(called_at):
+                return self._session.judge([post.scope for post in posts], packed)
 
-        before = after.answers if after else None
+        before, called_at = after.answers if after else None, self._patience.called_at
         # With nothing to overlap, a change of threads would only add latency.
         return _Pending(posts, block, batch, send if is_alone else self._redis_thread.submit(send).result)
 

@@ -183,6 +183,23 @@ def seconds(duration: object, name: str) -> float:
     return int(value) if value.is_integer() else value
 
 
+def change_of(name: str, before: Settings, after: Settings) -> str:
+    """Tells of a change to a shared setting."""
+    old, new = getattr(before, name), getattr(after, name)
+    erases = name in ("retention", "max_posts") and 0 < new < (old or math.inf)
+    told = f"{name} changed from {_spelt(name, old)} to {_spelt(name, new)} for every process on it"
+    return told + "; posts beyond that are being erased" * erases
+
+
+def _spelt(name: str, value: Any) -> str:
+    if not value or value is True:
+        return "on" if value else "off"
+    if name != "retention":
+        return str(value)
+    unit = next((unit for unit in "dhm" if value % _SECONDS[unit] == 0), "s")
+    return f"{value / _SECONDS[unit]:.10g}{unit}"
+
+
 def _checked(name: str, value: Any) -> Any:
     if name == "retention":
         return seconds(value, name)

@@ -49,8 +49,9 @@ def test_every_setting_is_documented_and_every_variable_exists():
     }
 
 
-def test_metrics_and_alerts_agree_with_the_worker_and_the_docs():
-    monitor = Monitor(lambda: dict.fromkeys(("candidates", "cut_searches", "retries", "index_resets"), 0), 30)
+def test_metrics_and_alerts_agree_with_the_worker_and_the_docs(detector):
+    monitor = Monitor(lambda: detector.counters, 30)
+    monitor.missed = {"posts": 0}
     monitor.report({("posts", 0): 1}, None)
     served = set(re.findall(r"^dupwatch_\w+", generate_latest(monitor.registry).decode(), re.M))
     rules = yaml.safe_load(DEPLOY["alerts.yml"])["groups"][0]["rules"]

@@ -181,3 +181,12 @@ def test_a_changed_file_can_edit_a_post_back_and_the_data_folder_keeps_the_users
         run("scan", "in.jsonl", "--data-dir", ".")
     assert as_json("index", "query", BRIDGE, "--data-dir", ".")[0]["id"] == "a"
     assert (Path("run").is_dir(), Path("server.log").read_text()) == (True, "mine")
+
+
+def test_changing_a_shared_setting_says_from_what_to_what(server):
+    scan = ["scan", "-", "--redis", server.url]
+    assert "changed" not in run(*scan, "--retention", "36h", stdin=b"one\n").err
+    told = run(*scan, "--retention", "1s", "--no-excerpts", stdin=b"two\n").err
+    assert "retention changed from 36h to 1s for every process on it; posts beyond that are being erased" in told
+    assert "excerpts changed from on to off for every process on it\n" in told
+    assert "changed" not in run(*scan, "--retention", "1s", stdin=b"three\n").err

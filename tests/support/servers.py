@@ -32,9 +32,11 @@ class Server:
         self.folder, self.port, self.address, self.command = folder, port, f"127.0.0.1:{port}", command
         self.start()
 
-    def start(self):
+    def start(self, *options):
         with open(self.folder / "server.log", "ab") as log:
-            self.process = subprocess.Popen(self.command, cwd=self.folder, stdout=log, stderr=log)
+            self.process = subprocess.Popen(
+                [*self.command, *map(str, options)], cwd=self.folder, stdout=log, stderr=log
+            )
         wait_until(lambda: is_listening(self.port) or self.process.poll() is not None, 120)
         assert self.process.poll() is None, (self.folder / "server.log").read_text()
 
@@ -85,7 +87,7 @@ def certificates(folder):
 class ApacheKafka(Server):
     """One KRaft node. `listeners` has the address of each security protocol."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, overrides=None):
         jars = ROOT / ".cache" / "kafka"
         assert jars.is_dir(), "run `make .cache/kafka` first"
         certificates(folder)
@@ -115,13 +117,18 @@ class ApacheKafka(Server):
             "ssl.truststore.type": "PEM",
             "ssl.truststore.location": folder / "ca.pem",
             "ssl.client.auth": "required",
-            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-256,SCRAM-SHA-512,OAUTHBEARER",
+            "group.min.session.timeout.ms": 1000,
         }
         for listener in ("sasl_ssl", "sasl_plaintext"):
             plain = f'{security}.plain.PlainLoginModule required user_{KAFKA_USER}="{KAFKA_PASSWORD}";'
             scram = f"{security}.scram.ScramLoginModule required;"
-            for mechanism, module in (("plain", plain), ("scram-sha-256", scram), ("scram-sha-512", scram)):
+            # With no validator named, the broker checks the claims of unsigned tokens.
+            oauth = f'{security}.oauthbearer.OAuthBearerLoginModule required unsecuredLoginStringClaim_sub="broker";'
+            modules = {"plain": plain, "scram-sha-256": scram, "scram-sha-512": scram, "oauthbearer": oauth}
+            for mechanism, module in modules.items():
                 settings[f"listener.name.{listener}.{mechanism}.sasl.jaas.config"] = module
+        settings |= overrides or {}
         config = folder / "server.properties"
         config.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
         # The optimising compiler would take a whole core for longer than this broker lives.
@@ -141,19 +148,22 @@ class ApacheKafka(Server):
         super().__init__(folder, ports["PLAINTEXT"], [*java, "kafka.Kafka", str(config)])
 
 
-class LossyProxy:
-    """Passes Redis traffic on, but hangs up instead of relaying the reply to a request that holds `lose`."""
+class Proxy:
+    """Passes Redis traffic on, but hangs up instead of relaying the reply to a request that holds `lose`.
+
+    Like a managed service's address, it sends only new connections to a changed `port`.
+    """
 
     def __init__(self, port):
-        self.lose, self.lost = None, 0
+        self.port, self.lose, self.lost = port, None, 0
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"redis://127.0.0.1:{self._listener.getsockname()[1]}"
-        threading.Thread(target=self._accept, args=(port,), daemon=True).start()
+        threading.Thread(target=self._accept, daemon=True).start()
 
-    def _accept(self, port):
+    def _accept(self):
         while True:
             client, _ = self._listener.accept()
-            server, doomed = socket.create_connection(("127.0.0.1", port)), threading.Event()
+            server, doomed = socket.create_connection(("127.0.0.1", self.port)), threading.Event()
             for ends in ((client, server, doomed, True), (server, client, doomed, False)):
                 threading.Thread(target=self._relay, args=ends, daemon=True).start()
 

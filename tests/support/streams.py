@@ -9,6 +9,7 @@ import urllib.request
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.protocol.admin import CreateAclsRequest
 
 from dupwatch.demo.tansu import free_port
 from dupwatch.kafka.broker import Broker
@@ -79,12 +80,20 @@ class Kafka:
 
         return wait_until(gathered, 90)
 
-    def committed(self, topic, partitions=1):
+    def delete(self, topic):
+        self.using(AIOKafkaAdminClient, lambda admin: admin.delete_topics([topic]))
+
+    def allow_every_topic(self, user):
+        topic, literal, every_operation, allow = 2, 3, 2, 3
+        request = CreateAclsRequest(topic, "*", literal, f"User:{user}", "*", every_operation, allow)
+        self.using(AIOKafkaAdminClient, lambda admin: admin._send_request(request))
+
+    def committed(self, topic, partitions=1, group=None):
         async def total(consumer):
             offsets = [await consumer.committed(TopicPartition(topic, number)) for number in range(partitions)]
             return sum(offset or 0 for offset in offsets)
 
-        return self.using(AIOKafkaConsumer, total, group_id=f"dupwatch-{topic}", enable_auto_commit=False)
+        return self.using(AIOKafkaConsumer, total, group_id=group or f"dupwatch-{topic}", enable_auto_commit=False)
 
 
 class Worker:
@@ -122,6 +131,9 @@ class Worker:
     def metric(self, name):
         lines = self.get("/metrics")[1].splitlines()
         return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
+
+    def is_ready(self):
+        return self.get("/readyz")[0] == 200
 
     def stop(self):
         self.process.terminate()

@@ -1,8 +1,7 @@
 import json
+from contextlib import closing
 
-import fakeredis
 import pytest
-import redis
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -77,17 +76,9 @@ def test_a_bad_url_is_not_echoed(url):
 
 
 @pytest.fixture
-def catalog(monkeypatch):
-    """On fakeredis, whose Lua knows no shebang."""
-    client, scripts = fakeredis.FakeRedis(), connection.script
-    monkeypatch.setattr(redis, "Redis", lambda **options: client)
-    monkeypatch.setattr(connection.Connection, "_mode", lambda self: b"standalone")
-    monkeypatch.setattr(
-        connection,
-        "script",
-        lambda name: type(scripts(name))(scripts(name).source.partition("\n")[2], scripts(name).sha),
-    )
-    return Catalog("redis://127.0.0.1", "default", None)
+def catalog(server):
+    with closing(Catalog(server.url, "default", None)) as opened:
+        yield opened
 
 
 def test_stored_settings_are_adopted_and_only_shared_ones_change(catalog):

@@ -9,7 +9,7 @@ import pytest
 
 from dupwatch import Index
 from tests.support.posts import BAKERY, BRIDGE, distinct, edited, mixed, sentence
-from tests.support.servers import LossyProxy, wait_until
+from tests.support.servers import Proxy, wait_until
 
 KILL_AROUND_PUBLISH = """
 import os, signal
@@ -120,7 +120,7 @@ def test_the_worker_waits_for_redis(kafka, topic, start_redis, start_worker, fau
 
 
 def test_flushed_scripts_and_a_lost_reply(kafka, topic, server, start_worker):
-    proxy = LossyProxy(server.port)
+    proxy = Proxy(server.port)
     start_worker(redis=proxy.url).ready()
     kafka.post(topic, mixed(4))
     kafka.verdicts(topic, 4)
@@ -184,3 +184,37 @@ def test_a_damaged_index_ends_the_worker_without_a_commit(kafka, topic, server, 
     kafka.post(topic, distinct(5))
     assert worker.process.wait(60) == 3
     assert ("check --repair" in worker.log, kafka.committed(topic)) == (True, 0)
+
+
+# To aiokafka, each second without a fetch seems an hour.
+HURRY_IDLE_TIME = """
+from aiokafka.consumer.subscription_state import SubscriptionState
+idle = SubscriptionState.fetcher_idle_time.fget
+SubscriptionState.fetcher_idle_time = property(lambda self: idle(self) * 3600)
+"""
+
+
+def test_a_spare_worker_takes_over_however_long_it_has_waited(kafka, topic, start_worker):
+    workers = [start_worker(patch=HURRY_IDLE_TIME).ready() for _ in range(2)]
+
+    def spare():
+        return next((worker for worker in workers if "judging nothing" in worker.log.splitlines()[-1]), None)
+
+    workers.remove(waiting := wait_until(spare))
+    time.sleep(2.5)
+    assert workers[0].stop() == 0
+    kafka.post(topic, mixed(4))
+    assert len(kafka.verdicts(topic, 4)) == 4
+    wait_until(lambda: waiting.metric("dupwatch_posts_total") == 4)
+
+
+def test_a_worker_goes_on_however_long_redis_was_away(kafka, topic, start_redis, start_worker):
+    redis = start_redis()
+    worker = start_worker(redis=redis.url, patch=HURRY_IDLE_TIME).ready()
+    for _ in fill(redis):
+        kafka.post(topic, mixed(4))
+        worker.await_log("out of memory")
+        time.sleep(2.5)
+    kafka.post(topic, mixed(4, 4))
+    wait_until(lambda: kafka.committed(topic) == 8)
+    assert worker.log.count("judging") == 1

@@ -185,3 +185,44 @@ def test_the_library_serves_someone_elses_faust_agent(kafka, topic, server, tmp_
     finally:
         agent.kill()
         agent.wait()
+
+
+def test_a_letter_that_was_written_twice_is_listed_and_sent_once(kafka, topic, start_worker):
+    where = ["--brokers", kafka.address, "--topic", topic, "--index", topic]
+    kafka.create(topic)
+    kafka.send(topic, [b"broken", b"broken"])
+    first = start_worker().ready()
+    kafka.wait_for(f"{topic}.dead", 2)
+    assert first.stop() == 0
+    replay = start_worker("--group", f"{topic}-replay")
+    kafka.wait_for(f"{topic}.dead", 4)
+    assert replay.stop() == 0
+    assert [letter["origin"] for letter in rows("dead", "list", *where)] == [f"{topic}:0:0", f"{topic}:0:1"]
+    assert "sent 2 " in run("dead", "resend", *where).err
+    assert "sent 0 " in run("dead", "resend", *where).err
+
+
+@pytest.mark.parametrize("apart", [False, True])
+def test_two_topics_share_their_ids_unless_told_not_to(kafka, topic, start_worker, apart):
+    other = f"{topic}-more"
+    worker = start_worker("--topic", other, *["--ids-per-topic"] * apart).ready()
+    assert ("each topic has its own ids" if apart else "the topics share their ids") in worker.log
+    kafka.post(topic, [(1, BRIDGE)])
+    kafka.verdicts(topic, 1)
+    kafka.post(other, [(1, edited(BRIDGE, 1)), (None, BAKERY)])
+    found = [(verdict["id"], verdict["duplicate_of"]) for verdict in kafka.verdicts(other, 2).values()]
+    assert found == [(f"{other}:1", f"{topic}:1") if apart else ("1", None), (f"{other}:0:1", None)]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        (["--start-from", "yesterday"], "start_from must be"),
+        (["--session-timeout", "off"], "session_timeout must be"),
+        (["--kafka-sasl", "OAUTHBEARER"], "--kafka-token-file"),
+        (["--kafka-token-file", "nowhere"], "cannot read the token file"),
+        (["--kafka-token-url", "http://127.0.0.1:1/token"], "--kafka-username"),
+    ],
+)
+def test_bad_worker_settings_are_named(kafka, topic, flags, words):
+    assert words in run("worker", "--brokers", kafka.address, "--topic", topic, *flags, code=2).err

@@ -121,15 +121,21 @@ KAFKA = (
     Setting("kafka_ca_file", click.Path(), "Certificates to trust; implies TLS."),
     Setting("kafka_cert_file", click.Path(), "Client certificate; implies TLS."),
     Setting("kafka_key_file", click.Path(), "Its private key."),
-    Setting("kafka_sasl", click.Choice(("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")), "SASL mechanism."),
+    Setting("kafka_sasl", click.Choice(("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER")), "SASL mechanism."),
     Setting("kafka_username", str, "SASL user.", "NAME"),
     Setting("kafka_password_file", click.Path(), "File that holds the SASL password."),
+    Setting("kafka_token_file", click.Path(), "File that holds a bearer token; implies OAUTHBEARER."),
+    Setting("kafka_token_url", str, "Or get tokens here, with the user and password as client id and secret.", "URL"),
+    Setting("kafka_token_scope", str, "The scope to ask for there.", "SCOPE"),
 )
 GROUP = (Setting("group", str, "Consumer group. Default dupwatch-INDEX.", "NAME"),)
 PARTITIONS = (Setting("partitions", click.IntRange(1), "Partitions of the topic, if it must be created.", "N", 1),)
 WORKER = (
     Setting("message_format", click.Choice(("json", "text")), "What a message's value holds.", default="json"),
     Setting("key_as_id", bool, "Take the Kafka key as the post's id."),
+    Setting("ids_per_topic", bool, "Keep equal ids of different topics apart, as TOPIC:ID."),
+    Setting("start_from", str, "Where a new group begins: earliest (default), latest, an ISO time or an age.", "WHEN"),
+    Setting("session_timeout", str, "How long a dead worker's partitions wait for a new owner.", "DURATION", "6s"),
     Setting("forward_originals", bool, "Copy original messages, untouched, to TOPIC.originals."),
     Setting("http", str, "Serve /metrics, /healthz and /readyz here; on loopback without a host.", "[HOST:]PORT"),
     Setting("stall_seconds", click.FloatRange(1), "Lag without progress for this long is unhealthy.", "N", 30),
@@ -263,8 +269,12 @@ class Given:
             self["kafka_sasl"],
             self["kafka_username"],
             self._secret("kafka_password"),
+            self["kafka_token_file"],
+            self["kafka_token_url"],
+            self["kafka_token_scope"],
         )
 
     def _secret(self, name: str) -> str | None:
         path = self[f"{name}_file"]
-        return read_text(path).rstrip("\n") if path else os.environ.get(_PREFIX + name.upper())
+        secret = read_text(path) if path else os.environ.get(_PREFIX + name.upper())
+        return secret and secret.rstrip("\r\n")  # a variable made from a file keeps the file's last newline

@@ -21,7 +21,7 @@ Result = TypeVar("Result")
 
 
 def _topics(given: Given) -> tuple[str, ...]:
-    from dupwatch.kafka.broker import topic_names
+    from dupwatch.kafka.topics import topic_names
 
     return topic_names(given["topic"])
 
@@ -58,9 +58,10 @@ def worker(**values: Any) -> None:
     """
     given = Given(values)
     output.start_logging(given["log_format"], bool(given["verbose"]))
+    from dupwatch.kafka.offsets import parse_start
     from dupwatch.kafka.routing import Routing
     from dupwatch.kafka.worker import Job, run
-    from dupwatch.settings import validated
+    from dupwatch.settings import seconds, validated
     from dupwatch.store.embedded import default_data_dir
 
     validated(given.stated)
@@ -69,9 +70,12 @@ def worker(**values: Any) -> None:
         given["message_format"] == "text",
         bool(given["key_as_id"]),
         bool(given["forward_originals"]),
+        bool(given["ids_per_topic"]),
     )
     if routing.plain_text and routing.fields.scope:
         raise SettingsError("plain text messages have no scope field")
+    if not 1 <= (session_seconds := seconds(given["session_timeout"], "session_timeout")) <= 86400:
+        raise SettingsError(f"session_timeout must be from 1s to 1d, not {given['session_timeout']!r}")
     job = Job(
         given.broker(),
         _topics(given),
@@ -80,6 +84,8 @@ def worker(**values: Any) -> None:
         given["partitions"],
         given["http"],
         given["stall_seconds"],
+        session_seconds,
+        parse_start(given["start_from"]) if given["start_from"] else None,
     )
     run(job, lambda: open_detector(given, patience=math.inf, data_dir=given["data_dir"] or default_data_dir()))
 

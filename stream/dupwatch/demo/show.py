@@ -16,8 +16,9 @@ from dupwatch.demo.tansu import Tansu
 from dupwatch.errors import ServerError
 from dupwatch.files.reader import PostFile
 from dupwatch.index import Index
-from dupwatch.kafka.broker import Broker, ensure_topics, verdict_topic
+from dupwatch.kafka.broker import Broker
 from dupwatch.kafka.sending import send
+from dupwatch.kafka.topics import ensure_topics, verdict_topic
 from dupwatch.messages import Fields
 from dupwatch.model import Verdict
 from dupwatch.store.survey import Cluster

@@ -1,47 +1,24 @@
-"""How to reach Kafka, and the few administrative steps that dupwatch takes there."""
+"""How to reach Kafka and log in, and what to say when that fails."""
 
 import asyncio
 import contextlib
+import functools
 import logging
 import re
 import ssl
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from aiokafka import errors
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import AIOKafkaAdminClient
 
-from dupwatch.errors import NotFoundError, ServerError, SettingsError
-
-log = logging.getLogger("dupwatch")
+from dupwatch.errors import ServerError, SettingsError
+from dupwatch.kafka.oauth import ClientCredentials, TokenFile
 
 REQUEST_SECONDS = 30
 _CONNECT_SECONDS = 10
 _ADDRESS = re.compile(r"(?:\w+://)?(\[[0-9a-fA-F:]+\]|[\w.-]+)(?::(\d{1,5}))?")
-_TOPIC = re.compile(r"[A-Za-z0-9._-]{1,240}")
-
-
-def verdict_topic(topic: str) -> str:
-    return f"{topic}.verdicts"
-
-
-def dead_topic(topic: str) -> str:
-    return f"{topic}.dead"
-
-
-def originals_topic(topic: str) -> str:
-    return f"{topic}.originals"
-
-
-def topic_names(topics: Iterable[str]) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(name.strip() for topic in topics for name in topic.split(",")))
-    for name in names:
-        if not _TOPIC.fullmatch(name):
-            raise SettingsError(f"a topic name is 1 to 240 ASCII letters, digits, '.', '_' or '-', not {name!r}")
-        if name in {made(other) for other in names for made in (verdict_topic, dead_topic, originals_topic)}:
-            raise SettingsError(f"topic {name} is another topic's output, so reading it would loop")
-    return names
 
 
 @dataclass(frozen=True)
@@ -54,6 +31,9 @@ class Broker:
     mechanism: str | None = None
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    token_file: str | None = None
+    token_url: str | None = None
+    token_scope: str | None = None
 
     @property
     def addresses(self) -> list[str]:
@@ -76,16 +56,27 @@ class Broker:
             "security_protocol": "SSL" if context else "PLAINTEXT",
             "ssl_context": context,
         }
-        if not (self.mechanism or self.username):
+        if not self._login:
             return options
+        return options | self._login | {"security_protocol": "SASL_SSL" if context else "SASL_PLAINTEXT"}
+
+    @functools.cached_property
+    def _login(self) -> dict[str, Any]:
+        """Made once, so that all clients share a token."""
+        has_tokens = bool(self.token_file or self.token_url)
+        mechanism = self.mechanism or ("OAUTHBEARER" if has_tokens else "PLAIN" if self.username else None)
+        if (mechanism == "OAUTHBEARER") != has_tokens or (self.token_file and self.token_url):
+            raise SettingsError("OAUTHBEARER, and no other mechanism, needs --kafka-token-file or --kafka-token-url")
+        if not mechanism:
+            return {}
+        if self.token_file:
+            return {"sasl_mechanism": mechanism, "sasl_oauth_token_provider": TokenFile(self.token_file)}
         if not (self.username and self.password):
             raise SettingsError("SASL needs --kafka-username, and DUPWATCH_KAFKA_PASSWORD or --kafka-password-file")
-        return options | {
-            "security_protocol": "SASL_SSL" if context else "SASL_PLAINTEXT",
-            "sasl_mechanism": self.mechanism or "PLAIN",
-            "sasl_plain_username": self.username,
-            "sasl_plain_password": self.password,
-        }
+        if self.token_url:
+            tokens = ClientCredentials(self.token_url, self.username, self.password, self.token_scope, self.ca_file)
+            return {"sasl_mechanism": mechanism, "sasl_oauth_token_provider": tokens}
+        return {"sasl_mechanism": mechanism, "sasl_plain_username": self.username, "sasl_plain_password": self.password}
 
     def _tls_context(self) -> ssl.SSLContext | None:
         if not (self.tls or self.ca_file or self.cert_file):
@@ -134,37 +125,16 @@ class _LastMessage(logging.Handler):
 
 
 def describe(error: BaseException) -> str:
-    return "no answer in time" if isinstance(error, TimeoutError) else str(error).strip(": ") or type(error).__name__
+    if isinstance(error, TimeoutError):
+        return "no answer in time"
+    if isinstance(error, errors.InvalidSessionTimeoutError):
+        return "it refuses the session timeout; set --session-timeout within its group.min.session.timeout.ms and max"
+    if isinstance(error, errors.GroupAuthorizationFailedError):
+        return f"this user has no permission to read as the consumer group ({error}); grant it, or see --group"
+    return str(error).strip(": ") or type(error).__name__
 
 
 async def reach(broker: Broker) -> None:
     """Raises unless the broker answers and accepts the login."""
     async with broker.client(AIOKafkaAdminClient):
         pass
-
-
-async def partition_count(broker: Broker, topic: str) -> int:
-    async with broker.client(AIOKafkaAdminClient) as admin:
-        if count := (await _partition_counts(admin)).get(topic):
-            return count
-    raise NotFoundError(f"there is no topic {topic} on {broker}")
-
-
-async def _partition_counts(admin: Any) -> dict[str, int]:
-    # Asking about all topics, unlike asking about one, never makes a broker create it.
-    return {topic["topic"]: len(topic["partitions"]) for topic in await admin.describe_topics()}
-
-
-async def ensure_topics(broker: Broker, outputs: dict[str, list[str]], partitions: int) -> None:
-    """Create what is missing of each input topic, and of its outputs with as many partitions."""
-    async with broker.client(AIOKafkaAdminClient) as admin:
-        counts = await _partition_counts(admin)
-        replicas = min(3, len((await admin.describe_cluster())["brokers"]))
-        for topic, others in outputs.items():
-            count = counts.get(topic) or partitions
-            for name in (name for name in (topic, *others) if name not in counts):
-                reply = await admin.create_topics([NewTopic(name, count, replicas)])
-                error = errors.for_code(reply.topic_errors[0][1])
-                if error not in (errors.NoError, errors.TopicAlreadyExistsError):
-                    raise ServerError(f"{broker} would not create topic {name}: {error.__name__}")
-                log.info("created topic %s with %d partition%s", name, count, "s" * (count > 1))

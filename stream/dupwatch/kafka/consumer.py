@@ -5,70 +5,43 @@ fails. Here the agent pulls a chunk when it is ready, and finishes every chunk t
 order. Each fetch starts at a committed offset or where the last one ended, so the end of a finished
 chunk is always safe to commit.
 
-Every use of Faust's and aiokafka's private parts for consuming is in this file; both are pinned.
+Every use of Faust's private parts is in this file; its version is pinned.
 """
 
 import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import faust
-from aiokafka import AIOKafkaConsumer, errors
+from aiokafka import errors
 from faust.transport.drivers import aiokafka as driver
 
-from dupwatch.kafka.broker import REQUEST_SECONDS, Broker, describe
+from dupwatch.kafka.broker import REQUEST_SECONDS, describe
+from dupwatch.kafka.membership import Group, Member
+from dupwatch.kafka.offsets import Place
 
 log = logging.getLogger("dupwatch")
 
-# A dead worker's partitions wait this long for a new owner. It is the least that brokers allow by default.
-_SESSION_SECONDS = 6
 _FINISH_SECONDS = 5
-# A fetch for quiet partitions holds up the next one for busy partitions, so it must be short.
-_FETCH_WAIT_MS = 20
-_CHUNK_RECORDS = 2048
-_POLL_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
 class Chunk:
-    records: list[Any] = field(default_factory=list)
-    # Where each partition's next fetch starts, which is past any gap after its last record.
-    positions: dict[Any, int] = field(default_factory=dict)
+    records: list[Any]
+    places: dict[Any, Place]  # where each partition's next fetch starts
     fetched_at: float = field(default_factory=time.monotonic)
 
 
 class _Thread(driver.AIOKafkaConsumerThread):
+    member: Member | None = None
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         app: Any = self.app
-        return AIOKafkaConsumer(
-            **app.broker.client_options(),
-            group_id=app.conf.id,
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            isolation_level="read_committed",
-            fetch_max_wait_ms=_FETCH_WAIT_MS,
-            session_timeout_ms=_SESSION_SECONDS * 1000,
-            rebalance_timeout_ms=2 * _SESSION_SECONDS * 1000,
-            heartbeat_interval_ms=1000,
-            max_partition_fetch_bytes=512 * 1024,
-            fetch_max_bytes=8 * 1024 * 1024,
-            metadata_max_age_ms=30_000,
-        )
-
-    async def fetch(self, partitions: set[Any]) -> Chunk:
-        fetched = await self._fetch_records(self._ensure_consumer(), partitions, _POLL_SECONDS, _CHUNK_RECORDS)
-        # No await between the fetch and this, so the positions are exactly those that it reached.
-        positions = {tp: state.position for tp, state in self.states().items() if state.has_valid_position}
-        return Chunk([record for records in fetched.values() for record in records], positions)
-
-    def states(self) -> dict[Any, Any]:
-        subscription = self._consumer._subscription.subscription if self._consumer else None
-        assignment = subscription.assignment if subscription else None
-        return {tp: assignment.state_value(tp) for tp in assignment.tps} if assignment and assignment.active else {}
+        self.member = Member(app.group)
+        return self.member.consumer
 
     def run(self, step: Any) -> "asyncio.Future[Any]":
         return asyncio.wrap_future(asyncio.run_coroutine_threadsafe(step, self.thread_loop))
@@ -80,9 +53,9 @@ class ChunkConsumer(driver.Consumer):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.is_pulling = True
-        self._pulled: dict[Any, int] = {}
-        self._finished: dict[Any, int] = {}
-        self._uncommitted: dict[Any, int] = {}
+        self._pulled: dict[Any, Place] = {}
+        self._finished: dict[Any, Place] = {}
+        self._uncommitted: dict[Any, Place] = {}
         self._unfinished = 0
 
     def _new_consumer_thread(self) -> _Thread:
@@ -94,34 +67,49 @@ class ChunkConsumer(driver.Consumer):
     async def verify_all_partitions_active(self) -> None:
         """Faust's check counts single messages; monitoring.py watches progress instead."""
 
+    @property
+    def member(self) -> Member | None:
+        """None until its consumer has started."""
+        member = self._thread.member
+        return member if member and member.consumer._coordinator else None
+
+    async def watch(self) -> None:
+        """Raises once the group or the fetching has failed for good."""
+        while not self.member:
+            await asyncio.sleep(0.02)
+        await self._thread.run(self.member.watch())
+
     async def pull(self) -> Chunk:
         while True:
-            if not (self.is_pulling and self.flow_active and self._get_active_partitions()):
+            if not (self.member and self.is_pulling and self.flow_active and self._get_active_partitions()):
                 await asyncio.sleep(0.02)
                 continue
-            fetched = await self._thread.run(self._thread.fetch(set(self._get_active_partitions())))
-            moved = {tp: at for tp, at in fetched.positions.items() if self._pulled.get(tp) != at}
-            if fetched.records or moved:
+            records, places = await self._thread.run(self.member.fetch())
+            moved = {partition: place for partition, place in places.items() if self._pulled.get(partition) != place}
+            if records or moved:
                 self._pulled |= moved
                 self._unfinished += 1
-                return Chunk(fetched.records, moved, fetched.fetched_at)
+                return Chunk(records, moved)
 
     def finish(self, chunk: Chunk) -> None:
         """The broker has confirmed this chunk's output."""
-        self._finished |= chunk.positions
-        self._uncommitted |= chunk.positions
+        self._finished |= chunk.places
+        self._uncommitted |= chunk.places
         self._unfinished -= 1
 
     async def force_commit(self, topics: Any = None, start_new_transaction: bool = True) -> bool:
-        owned = self._thread.states()
-        offsets, self._uncommitted = {tp: at for tp, at in self._uncommitted.items() if tp in owned}, {}
-        if not offsets:
+        if not (member := self.member):
+            return False
+        owned, missing = member.states(), member.missing_topics()
+        places = {tp: place for tp, place in self._uncommitted.items() if tp in owned and tp.topic not in missing}
+        self._uncommitted = {}
+        if not places:
             return False
         try:
-            await asyncio.wait_for(self._thread.run(self._thread._ensure_consumer().commit(offsets)), _FINISH_SECONDS)
+            await asyncio.wait_for(self._thread.run(member.consumer.commit(places)), _FINISH_SECONDS)
         except (errors.KafkaError, TimeoutError) as error:
             log.warning("offsets were not committed yet: %s", describe(error).partition(". ")[0])
-            self._uncommitted = offsets | self._uncommitted
+            self._uncommitted = places | self._uncommitted
             return False
         return True
 
@@ -137,24 +125,20 @@ class ChunkConsumer(driver.Consumer):
         self.is_pulling = False
         await self.wait_empty()
         is_clean = not self._unfinished and not self._uncommitted
-        if consumer := self._thread._consumer:
+        if self.member:
             with contextlib.suppress(Exception):
-                await asyncio.wait_for(self._thread.run(consumer._coordinator._maybe_leave_group()), 2)
+                await asyncio.wait_for(self._thread.run(self.member.leave()), 2)
         return is_clean
 
     def lag(self) -> dict[tuple[str, int], int]:
         """Offsets still to finish, in each partition that this worker owns."""
         lags = {}
-        for tp, state in self._thread.states().items():
+        for tp, state in self.member.states().items() if self.member else ():
             if state.highwater is not None and state.has_valid_position:
                 end = state.highwater if state.lso is None or state.lso < 0 else state.lso
-                done = self._finished.get(tp, 0) if self._unfinished else state.position
+                done = self._finished.get(tp, Place(0, "")).offset if self._unfinished else state.position
                 lags[tp.topic, tp.partition] = max(0, end - done)
         return lags
-
-    def seconds_since_broker_answered(self) -> float:
-        times = [state.timestamp / 1000 for state in self._thread.states().values() if state.timestamp]
-        return time.time() - max(times) if times else 0.0
 
 
 class _Chunks(faust.Channel[Any]):
@@ -166,30 +150,29 @@ class _Chunks(faust.Channel[Any]):
 class _Producer(driver.Producer):
     def _settings_auth(self) -> Any:
         app: Any = self.app
-        return app.broker.client_options()
+        return app.group.broker.client_options()
 
 
 class ChunkApp(faust.App):
     """A Faust app with no web server, no topics of its own and no files."""
 
-    def __init__(self, broker: Broker, group: str, topics: Sequence[str]) -> None:
+    def __init__(self, group: Group) -> None:
         super().__init__(
-            group,
-            broker=[f"kafka://{address}" for address in broker.addresses],
+            group.name,
+            broker=[f"kafka://{address}" for address in group.broker.addresses],
             web_enabled=False,
             topic_disable_leader=True,
             topic_allow_declare=False,
-            broker_session_timeout=_SESSION_SECONDS,
             broker_request_timeout=REQUEST_SECONDS,
             broker_commit_interval=0.5,
             producer_acks=-1,
         )
-        self.broker = broker
+        self.group = group
         for transport in (self.transport, self.producer_transport):
             setattr(transport, "Consumer", ChunkConsumer)  # noqa: B010 - a class variable to mypy
             setattr(transport, "Producer", _Producer)  # noqa: B010
         self.chunks = _Chunks(self)
-        self._inputs = self.topic(*topics)
+        self._inputs = self.topic(*group.topics)
         self.topics.add(self._inputs)
 
     def _create_directories(self) -> None:

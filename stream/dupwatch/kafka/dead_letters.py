@@ -1,15 +1,21 @@
 """Messages that are not posts: kept byte for byte, with their origin and the reason in headers."""
 
+import hashlib
+import logging
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from dupwatch.kafka.broker import REQUEST_SECONDS, Broker, dead_topic, partition_count
+from dupwatch.kafka.batches import Oversize
+from dupwatch.kafka.broker import REQUEST_SECONDS, Broker
 from dupwatch.kafka.publisher import Outgoing, Publisher
+from dupwatch.kafka.topics import dead_topic, partition_count
 
-_ORIGIN, _REASON, _PART = "dupwatch.origin", "dupwatch.reason", "dupwatch.part"
+log = logging.getLogger("dupwatch")
+
+_MARKS = _ORIGIN, _REASON, _PART, _CUT = "dupwatch.origin", "dupwatch.reason", "dupwatch.part", "dupwatch.cut"
 _SMALLEST_PART = 256
 _RESEND_BATCH = 200
 
@@ -23,6 +29,7 @@ class DeadLetter:
     headers: list[tuple[str, bytes]]
     partition: int
     offset: int
+    is_cut: bool  # it holds only the start of a message that was too large to read
 
 
 def origin_of(record: Any) -> str:
@@ -33,6 +40,7 @@ def dead_letter(record: Any, reason: str) -> Outgoing:
     """If the topic refuses it as too large, it goes in parts, each marked START/TOTAL in bytes."""
     value = record.value or b""
     marks = [(_ORIGIN, origin_of(record).encode()), (_REASON, reason[:1000].encode(errors="replace"))]
+    marks += [(_CUT, b"true")] * isinstance(value, Oversize)
 
     def part(start: int, end: int, has_envelope: bool) -> Outgoing:
         def smaller() -> list[Outgoing]:
@@ -58,23 +66,26 @@ def dead_letter(record: Any, reason: str) -> Outgoing:
     return part(0, len(value), True)
 
 
-async def read(broker: Broker, topic: str, group: str | None = None) -> AsyncIterator[DeadLetter]:
-    """The letters that are there now; with a group, only those past its committed offsets."""
+async def read(broker: Broker, topic: str) -> AsyncIterator[DeadLetter]:
+    """The letters that are there now, each once, although a redelivered message writes its letter again."""
     partitions = [TopicPartition(dead_topic(topic), n) for n in range(await partition_count(broker, dead_topic(topic)))]
-    options = {
-        "group_id": group,
-        "enable_auto_commit": False,
-        "auto_offset_reset": "earliest",
-        "fetch_max_wait_ms": 100,
-    }
-    async with broker.client(AIOKafkaConsumer, **options) as consumer:
+    async with broker.client(AIOKafkaConsumer, auto_offset_reset="earliest", fetch_max_wait_ms=100) as consumer:
         consumer.assign(partitions)
         unfinished: dict[str, tuple[Any, bytearray]] = {}
+        seen: set[bytes] = set()
         for partition, end in (await consumer.end_offsets(partitions)).items():
             while await consumer.position(partition) < end:
-                for record in (await consumer.getmany(partition, timeout_ms=1000)).get(partition, []):
-                    if record.offset < end and (letter := _assembled(record, unfinished)):
+                for record in (await consumer.getmany(partition, timeout_ms=1000, max_records=10)).get(partition, []):
+                    letter = _assembled(record, unfinished) if record.offset < end else None
+                    if letter and (identity := _identity(letter)) not in seen:
+                        seen.add(identity)
                         yield letter
+
+
+def _identity(letter: DeadLetter) -> bytes:
+    """With the value, since a topic made anew uses the same origins again."""
+    origin = letter.origin or f"{letter.partition}:{letter.offset}"
+    return hashlib.blake2b(origin.encode() + b"\0" + letter.value, digest_size=16).digest()
 
 
 def _assembled(record: Any, unfinished: dict[str, tuple[Any, bytearray]]) -> DeadLetter | None:
@@ -91,8 +102,9 @@ def _assembled(record: Any, unfinished: dict[str, tuple[Any, bytearray]]) -> Dea
             return None
         value = bytes(received)
         unfinished.pop(origin, None)
-    headers = [header for header in first.headers if header[0] not in (_ORIGIN, _REASON, _PART)]
-    return DeadLetter(origin, marks.get(_REASON, ""), first.key, value, headers, record.partition, record.offset)
+    headers = [header for header in first.headers if header[0] not in _MARKS]
+    reason = marks.get(_REASON, "")
+    return DeadLetter(origin, reason, first.key, value, headers, record.partition, record.offset, _CUT in marks)
 
 
 async def resend(broker: Broker, topic: str, group: str, again: bool) -> int:
@@ -112,7 +124,17 @@ async def resend(broker: Broker, topic: str, group: str, again: bool) -> int:
             await marker.commit(offsets)
             batch.clear()
 
-        async for letter in read(broker, topic, None if again else group):
+        sent_before: dict[int, int] = {}
+        async for letter in read(broker, topic):
+            if letter.partition not in sent_before:
+                partition = TopicPartition(dead_topic(topic), letter.partition)
+                marker.assign([partition])
+                sent_before[letter.partition] = 0 if again else await marker.committed(partition) or 0
+            if letter.offset < sent_before[letter.partition]:
+                continue
+            if letter.is_cut:
+                log.warning("%s is left out, as its letter holds only its start", letter.origin)
+                continue
             batch.append(letter)
             total += 1
             if len(batch) == _RESEND_BATCH:

@@ -26,6 +26,7 @@ _DETECTOR_COUNTERS = {
     "cut_searches": ("dupwatch_cut_searches", "Searches that met a full set or the candidate limit"),
     "retries": ("dupwatch_redis_retries", "Redis requests tried again"),
     "index_resets": ("dupwatch_index_resets", "Times that the index was found emptied or replaced"),
+    "lost_writes": ("dupwatch_lost_writes", "Times that Redis was found to have lost writes that it had acknowledged"),
 }
 
 
@@ -37,6 +38,7 @@ class Monitor(Collector):
         self._lag: dict[tuple[str, int], int] = {}
         self._progress_at = self._reported_at = time.monotonic()
         self._not_ready: str | None = "starting"
+        self.missed: Mapping[str, int] = {}  # by topic
         self.registry = registry = CollectorRegistry()
         self.posts = Counter("dupwatch_posts", "Messages finished", ["status"], registry=registry)
         self.kafka_retries = Counter("dupwatch_kafka_retries", "Writes to Kafka tried again", registry=registry)
@@ -80,6 +82,10 @@ class Monitor(Collector):
         for (topic, partition), waiting in self._lag.items():
             lag.add_metric([topic, str(partition)], waiting)
         yield lag
+        missed = CounterMetricFamily("dupwatch_missed_messages", "Deleted from Kafka unjudged", labels=["topic"])
+        for topic, count in self.missed.items():
+            missed.add_metric([topic], count)
+        yield missed
         yield GaugeMetricFamily("dupwatch_ready", "1 while /readyz answers 200", value=not self.why_not_ready())
 
 

@@ -1,11 +1,12 @@
 """What the worker makes of each Kafka record, and which messages it writes for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from dupwatch.kafka.broker import originals_topic, verdict_topic
+from dupwatch.kafka.batches import Oversize
 from dupwatch.kafka.dead_letters import dead_letter, origin_of
 from dupwatch.kafka.publisher import Outgoing
+from dupwatch.kafka.topics import originals_topic, verdict_topic
 from dupwatch.messages import Fields, NotAPostError, checked, parse_json
 from dupwatch.model import Post, Verdict
 
@@ -16,18 +17,27 @@ class Routing:
     plain_text: bool = False
     key_as_id: bool = False
     originals: bool = False
+    ids_per_topic: bool = False
 
     def post(self, record: Any) -> Post | str:
         """The post in a record, or the reason that it has none."""
-        origin = (f"{record.topic}:{record.partition}", record.offset)
+        if isinstance(record.value, Oversize):
+            return record.value.reason
         try:
-            key = _utf8(record.key, "key") if self.key_as_id and record.key else None
-            # A tombstone reads as an empty post: skipped, and as an edit it withdraws the post of its key.
-            if self.plain_text or record.value is None:
-                return checked(Post(key or origin_of(record), _utf8(record.value or b"", "message"), origin=origin))
-            return self.fields.post(parse_json(_utf8(record.value, "message")), origin_of(record), origin, key)
+            post = self._parsed(record)
+            if self.ids_per_topic and post.id != origin_of(record):
+                return checked(replace(post, id=f"{record.topic}:{post.id}"))
+            return post
         except NotAPostError as error:
             return str(error)
+
+    def _parsed(self, record: Any) -> Post:
+        origin = (f"{record.topic}:{record.partition}", record.offset)
+        key = _utf8(record.key, "key") if self.key_as_id and record.key else None
+        # A tombstone reads as an empty post: skipped, and as an edit it withdraws the post of its key.
+        if self.plain_text or record.value is None:
+            return checked(Post(key or origin_of(record), _utf8(record.value or b"", "message"), origin=origin))
+        return self.fields.post(parse_json(_utf8(record.value, "message")), origin_of(record), origin, key)
 
     def outputs(self, record: Any, verdict: Verdict) -> list[Outgoing]:
         messages = [Outgoing(verdict_topic(record.topic), verdict.id.encode(), verdict.to_json().encode())]

@@ -8,8 +8,9 @@ from collections.abc import Callable
 from aiokafka import AIOKafkaProducer
 
 from dupwatch.files.reader import Entry, PostFile
-from dupwatch.kafka.broker import REQUEST_SECONDS, Broker, ensure_topics
+from dupwatch.kafka.broker import REQUEST_SECONDS, Broker
 from dupwatch.kafka.publisher import Outgoing, Publisher
+from dupwatch.kafka.topics import ensure_topics
 from dupwatch.messages import Fields, value_at
 from dupwatch.model import Post
 

@@ -19,12 +19,15 @@ from aiokafka.errors import KafkaError
 
 from dupwatch.detector import Detector
 from dupwatch.errors import ServerError
-from dupwatch.kafka.broker import Broker, dead_topic, describe, ensure_topics, originals_topic, reach, verdict_topic
+from dupwatch.kafka.broker import Broker, describe, reach
 from dupwatch.kafka.consumer import Chunk, ChunkApp
 from dupwatch.kafka.dead_letters import dead_letter, origin_of
+from dupwatch.kafka.membership import Group
 from dupwatch.kafka.monitoring import Monitor, serve
+from dupwatch.kafka.offsets import Start, first_places
 from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.routing import Routing
+from dupwatch.kafka.topics import dead_topic, ensure_topics, originals_topic, verdict_topic
 from dupwatch.model import Post
 
 log = logging.getLogger("dupwatch")
@@ -41,6 +44,8 @@ class Job:
     partitions: int
     http: str | None
     stall_seconds: float
+    session_seconds: float
+    start: Start | None
 
 
 def run(job: Job, open_detector: Callable[[], Detector]) -> None:
@@ -57,27 +62,35 @@ def run(job: Job, open_detector: Callable[[], Detector]) -> None:
 
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, stop)
-    outputs = [verdict_topic, dead_topic, *[originals_topic] * job.routing.originals]
+    kinds = [verdict_topic, dead_topic, *[originals_topic] * job.routing.originals]
+    outputs = {topic: [name(topic) for name in kinds] for topic in job.topics}
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     # Both servers must answer before anything is created on either.
     loop.run_until_complete(reach(job.broker))
     detector = open_detector()
-    loop.run_until_complete(
-        ensure_topics(job.broker, {topic: [name(topic) for name in outputs] for topic in job.topics}, job.partitions)
-    )
+    loop.run_until_complete(ensure_topics(job.broker, outputs, job.partitions))
+    first = loop.run_until_complete(first_places(job.broker, job.group, outputs, job.start))
+    _tell_of_ids(job)
     if not stopping.is_set():
-        loop.run_until_complete(_Worker(job, detector).serve(stopping))
+        group = Group(job.broker, job.group, job.topics, job.session_seconds, first)
+        loop.run_until_complete(_Worker(job, group, detector).serve(stopping))
     detector.close()
 
 
+def _tell_of_ids(job: Job) -> None:
+    if job.routing.ids_per_topic:
+        log.info("each topic has its own ids, which verdicts and the index spell TOPIC:ID")
+    elif len(job.topics) > 1:
+        log.warning("the topics share their ids: a post edits any post of its id in another; see --ids-per-topic")
+
+
 class _Worker:
-    def __init__(self, job: Job, detector: Detector) -> None:
+    def __init__(self, job: Job, group: Group, detector: Detector) -> None:
         self._job, self._detector = job, detector
-        self._app = ChunkApp(job.broker, job.group, job.topics)
+        self._app = ChunkApp(group)
         self._monitor = Monitor(lambda: detector.counters, job.stall_seconds)
         self._fault: BaseException | None = None
-        self._has_joined = False
 
         @self._app.agent(self._app.chunks, name="judge")
         async def judge(chunks: AsyncIterable[Chunk]) -> None:
@@ -90,23 +103,25 @@ class _Worker:
 
         @self._app.on_partitions_assigned.connect
         async def assigned(app: Any, /, *assignment: Any, **_: Any) -> None:
-            self._has_joined = True
             owned = ", ".join(f"{tp.topic}:{tp.partition}" for tp in sorted(assignment[0]))
-            log.info("judging %s", owned or "nothing: other workers hold every partition")
+            log.info("judging %s", owned or "nothing for now: the group has no partition left for this worker")
 
     async def serve(self, stopping: threading.Event) -> None:
         if self._job.http:
             serve(self._monitor, self._job.http)
         gc.freeze()  # a full collection of Numba's and Faust's objects would stall the stream
-        consumer, starting = self._app.chunk_consumer, asyncio.ensure_future(self._app.start())
+        consumer = self._app.chunk_consumer
+        tasks = [asyncio.ensure_future(consumer.watch()), asyncio.ensure_future(self._app.start())]
         while not stopping.is_set():
             await asyncio.sleep(0.1)
-            if fault := self._fault or self._app.crash_reason or (starting.done() and starting.exception()):
-                is_kafkas = isinstance(fault, KafkaError | TimeoutError)
-                raise ServerError(f"{self._job.broker} failed: {describe(fault)}") if is_kafkas else fault
-            is_cut_off = consumer.seconds_since_broker_answered() > self._job.stall_seconds
-            not_ready = "joining the group" if not self._has_joined else "the broker is silent" if is_cut_off else None
-            self._monitor.report(consumer.lag(), not_ready)
+            for fault in (self._fault, self._app.crash_reason, *(task.exception() for task in tasks if task.done())):
+                if isinstance(fault, KafkaError | TimeoutError):
+                    raise ServerError(f"{self._job.broker} failed: {describe(fault)}")
+                if fault:
+                    raise fault
+            if member := consumer.member:
+                self._monitor.report(consumer.lag(), member.trouble(self._job.stall_seconds))
+                self._monitor.missed = member.missed
         self._monitor.report({}, "stopping")
         is_clean = await consumer.leave()
         log.info("stopped" if is_clean else "stopped; unconfirmed messages will be delivered again")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from dupwatch.settings import Settings
 from dupwatch.store.catalog import Catalog, batched
+from dupwatch.store.connection import pairs
 from dupwatch.store.keys import RECORDS_PER_LIST, TYPES, bucket_of, member_number, ranked_member, set_member
 from dupwatch.store.reader import ScopeReader, State
 from dupwatch.store.records import Record, Role
@@ -125,7 +126,7 @@ class _ScopeAudit:
         length = self._connection.call("LLEN", keys.posts(max(lists, default=0)))
         end = max(lists, default=0) * RECORDS_PER_LIST + length if length else 0
         is_listed = not keys.scope or self._connection.call("SISMEMBER", self._catalog.keys.scopes, keys.scope)
-        stored = self._connection.call("HGETALL", keys.state)
+        stored = pairs(self._connection.call("HGETALL", keys.state))
         if (
             not stored
             and not any(self._connection.calls(("EXISTS", key) for key in self._census.member_keys))
@@ -271,5 +272,5 @@ class _ScopeAudit:
         return [
             name
             for name, (size, listed, latest, again) in zip(names, batched(iter(answers), 4), strict=True)
-            if size == again and (listed != (size or None) or (latest is None) != (size == 0))
+            if size == again and ((listed and float(listed)) != (size or None) or (latest is None) != (size == 0))
         ]

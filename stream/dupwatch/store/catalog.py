@@ -2,6 +2,7 @@
 
 import copy
 import json
+import logging
 import os
 import secrets
 import time
@@ -11,10 +12,13 @@ from itertools import chain, islice
 from typing import Any, TypeVar
 
 from dupwatch.errors import NotFoundError, ServerError
-from dupwatch.settings import SHARED, Settings, adopt, create, validated
-from dupwatch.store.connection import Connection, UnavailableError
+from dupwatch.settings import SHARED, Settings, adopt, change_of, create, validated
+from dupwatch.store.connection import Connection, pairs
 from dupwatch.store.embedded import EmbeddedServer
 from dupwatch.store.keys import FORMAT, META_PATTERN, IndexKeys, index_name_in
+from dupwatch.store.patience import UnavailableError
+
+log = logging.getLogger("dupwatch")
 
 Clock = Callable[[], float]
 Folder = str | os.PathLike[str]
@@ -41,13 +45,15 @@ class Catalog:
         *,
         password: str | None = None,
         replicas: int = 0,
+        patience: float = 0,
         clock: Clock | None = None,
         create_folder: bool = True,
     ) -> None:
         self.keys, self.clock = IndexKeys(name), clock
         self._embedded = EmbeddedServer(data_dir, create_folder) if redis is None else None
         try:
-            self.connection = Connection(self._embedded.url if self._embedded else str(redis), password, replicas)
+            url = self._embedded.url if self._embedded else str(redis)
+            self.connection = Connection(url, password, replicas, patience)
         except BaseException:
             if self._embedded:
                 self._embedded.close()
@@ -72,7 +78,9 @@ class Catalog:
         return sorted({name for key in self.connection.scan(META_PATTERN) if (name := index_name_in(key))})
 
     def read(self) -> Meta | None:
-        fields = {name.decode(): value for name, value in self.connection.call("HGETALL", self.keys.meta).items()}
+        fields = {
+            name.decode(): value for name, value in pairs(self.connection.call("HGETALL", self.keys.meta)).items()
+        }
         if not fields:
             return None
         if fields.get("format", b"%d" % FORMAT) != b"%d" % FORMAT:
@@ -126,6 +134,8 @@ class Catalog:
         }
         if changed:
             self.connection.call("HSET", self.keys.meta, *chain(*changed.items()))
+        for name in changed:
+            log.warning("index '%s': %s", self.keys.name, change_of(name, meta.settings, settings))
         return Meta(settings, meta.token, "")
 
     def scopes(self) -> list[str]:

@@ -1,90 +1,205 @@
-"""Reaches Redis in any of its forms, and turns its failures into clear errors."""
+"""Sends batches of commands to all the servers that they concern at once, and turns failures into clear errors."""
 
 import contextlib
+import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
-import redis
+from hiredis import ProtocolError, ReplyError
 from redis import exceptions
-from redis.backoff import NoBackoff
-from redis.connection import parse_url
-from redis.retry import Retry
 
-from dupwatch.errors import ServerError, SettingsError
-from dupwatch.store.scripts import script
+from dupwatch.errors import ServerError
+from dupwatch.store import scripts, urls
+from dupwatch.store.links import Command, Link
+from dupwatch.store.patience import Patience, UnavailableError
+from dupwatch.store.topology import Topology, slot_of
+from dupwatch.store.urls import Address
 
-_TIMEOUTS = {"socket_connect_timeout": 5.0, "socket_timeout": 5.0}
 _REPLICA_WAIT_MS = 2000
-_PASSING_ERRORS = (
-    exceptions.ConnectionError,
-    exceptions.TimeoutError,
-    exceptions.ReadOnlyError,
-    exceptions.OutOfMemoryError,
-    exceptions.ClusterError,
-    exceptions.ClusterDownError,
-    exceptions.TryAgainError,
-    exceptions.AskError,
-    exceptions.RedisClusterException,
-    OSError,
-)
+_MOST_REDIRECTS = 5
+_KEY_AT = {"EVALSHA": 3, "EVAL": 3, "MEMORY": 2}
+_SEND_AGAIN = ("MOVED ", "ASK ", "NOSCRIPT ")
 _PASSING_REPLIES = re.compile(
-    r"\b(BUSY|OOM|MISCONF|NOREPLICAS|READONLY|MASTERDOWN|LOADING|UNBLOCKED|CLUSTERDOWN)\b|non local key|cluster is down"
+    r"\b(BUSY|MISCONF|NOREPLICAS|READONLY|MASTERDOWN|LOADING|UNBLOCKED|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b"
+    r"|non local key|cluster is down"
 )
 
 
-class UnavailableError(ServerError):
-    """A failure that may pass, so that the same request is worth sending again."""
-
-
-class ReopenError(ServerError):
+class ReopenError(UnavailableError):
     """A scope's state is missing, or was made with other settings."""
 
 
 class Connection:
-    """A pool of connections to one server, a Sentinel service or a Cluster."""
+    """Safe to share between threads. Replies are RESP2's own: a hash is a flat list, and a score is bytes."""
 
-    def __init__(self, url: str, password: str | None = None, replicas: int = 0) -> None:
-        self._replicas = replicas
-        self.is_cluster = False
-        try:
-            self.address, options, sentinels = _parsed(url)
-        except ValueError:
-            # The parser's own message may quote part of a password.
-            raise SettingsError(
-                "cannot read the Redis URL: expected redis://HOST:PORT/DB, rediss://..., unix://PATH or "
-                "redis+sentinel://HOST:PORT,HOST:PORT/SERVICE, with special characters percent-encoded"
-            ) from None
-        options = {**_TIMEOUTS, "retry": Retry(NoBackoff(), 0), **options}
-        if password:
-            options["password"] = password
-        try:
-            with self.guard():
-                self.client: Any = _sentinel_client(sentinels, options) if sentinels else redis.Redis(**options)
-                if self._mode() == b"cluster":
-                    self.client.close()
-                    options.pop("db", None)
-                    self.client, self.is_cluster = redis.RedisCluster(**options), True
-        except TypeError as error:
-            raise SettingsError(f"the Redis URL has an unknown option: {str(error).split()[-1]}") from None
+    def __init__(self, url: str, password: str | None = None, replicas: int = 0, patience: float = 0) -> None:
+        target = urls.parse(url, password)
+        self.address, self.has_sentinels, self.replicas = target.name, target.service is not None, replicas
+        self.patience = Patience(patience)
+        self._topology = Topology(target, self.patience.timeout)
+        self._idle: dict[Address, list[Link]] = defaultdict(list)
+        self._lock, self._process = threading.Lock(), os.getpid()
+        self.primaries()
 
-    def _mode(self) -> bytes:
-        reply = self.client.execute_command("HELLO", 2)  # needs no permission, unlike INFO
-        hello = dict(zip(reply[::2], reply[1::2], strict=True))
-        if int(hello[b"version"].split(b".")[0]) < 7:
-            raise ServerError(f"Redis at {self.address} is version {hello[b'version'].decode()}; 7.0 is the least")
-        return bytes(hello[b"mode"])
+    @property
+    def is_cluster(self) -> bool:
+        return self._topology.is_cluster
+
+    def primaries(self) -> list[Address]:
+        with self._guard():
+            return self._topology.primaries()
 
     def close(self) -> None:
-        self.client.close()
+        with self._lock:
+            idle, self._idle = self._idle, defaultdict(list)
+        for links in idle.values():
+            for link in links:
+                link.close()
+
+    def call(self, *command: Any, confirm: bool = False) -> Any:
+        return self.send([command], confirm)()[0]
+
+    def calls(self, commands: Iterable[Command], confirm: bool = False) -> list[Any]:
+        return self.send(list(commands), confirm)()
+
+    def send(self, commands: Sequence[Command], confirm: bool = False) -> Callable[[], list[Any]]:
+        """Returns at once, with the function that waits for the replies.
+
+        Commands on one hash tag run in order. Each must be safe to repeat. With `confirm`, the replicas
+        asked for must have them too.
+        """
+        waits = [("WAIT", self.replicas, _REPLICA_WAIT_MS)] if confirm and self.replicas else []
+        with self._guard():
+            shares = [(self._borrow(address), rows) for address, rows in self._shared_out(commands).items()]
+            for link, rows in shares:
+                link.send([*map(commands.__getitem__, rows), *waits])
+
+        def receive() -> list[Any]:
+            replies: list[Any] = [None] * len(commands)
+            with self._guard():
+                for link, rows in shares:
+                    for row, reply in zip(rows, self._replies(link, len(rows), waits), strict=True):
+                        replies[row] = reply
+                if ReplyError in map(type, replies):
+                    self._send_again(commands, replies, waits)
+            return replies
+
+        return receive
+
+    def _shared_out(self, commands: Sequence[Command]) -> dict[Address, Sequence[int]]:
+        if not self.is_cluster:
+            return {self._topology.owner(""): range(len(commands))} if commands else {}
+        rows = defaultdict(list)
+        for row, command in enumerate(commands):
+            rows[self._topology.owner(_key_of(command))].append(row)
+        return dict(rows)
+
+    def _borrow(self, address: Address) -> Link:
+        with self._lock:
+            if self._process != os.getpid():  # after a fork, the sockets are the parent's
+                self._idle, self._process = defaultdict(list), os.getpid()
+            link = self._idle[address].pop() if self._idle[address] else None
+        return link if link and not link.was_closed else self._topology.connect(address)
+
+    def _replies(self, link: Link, count: int, waits: Sequence[Command]) -> list[Any]:
+        replies = link.receive(count + len(waits))
+        with self._lock:
+            self._idle[link.address].append(link)
+        confirmed = replies.pop() if waits else self.replicas
+        if ReplyError not in map(type, replies):
+            if isinstance(confirmed, ReplyError):
+                raise confirmed
+            if confirmed < self.replicas:
+                raise UnavailableError(f"{confirmed} of {self.replicas} replicas of Redis at {self.address} confirmed")
+        return replies
+
+    def _send_again(self, commands: Sequence[Command], replies: list[Any], waits: Sequence[Command]) -> None:
+        """One at a time, what was redirected or lacked its script, and all that followed it on its slot."""
+        upset = set()
+        for row, (command, reply) in enumerate(zip(commands, replies, strict=True)):
+            if isinstance(reply, ReplyError) and not str(reply).startswith(_SEND_AGAIN):
+                raise reply
+            slot = slot_of(_key_of(command))
+            if isinstance(reply, ReplyError) or slot in upset or waits:
+                upset.add(slot)
+                replies[row] = self._follow(command, waits)
+
+    def _follow(self, command: Command, waits: Sequence[Command]) -> Any:
+        address, asking = self._topology.owner(_key_of(command)), list[Command]()
+        for _ in range(_MOST_REDIRECTS):
+            link = self._borrow(address)
+            link.send([*asking, command, *waits])
+            reply = self._replies(link, len(asking) + 1, waits)[-1]
+            if not isinstance(reply, ReplyError):
+                return reply
+            if not str(reply).startswith(_SEND_AGAIN):
+                break
+            kind, *_, place = str(reply).split()
+            if kind == "NOSCRIPT":
+                command = scripts.with_source(command)
+                continue
+            host, _, port = place.rpartition(":")
+            address, asking = (host.strip("?") or address[0], int(port)), [("ASKING",)] * (kind == "ASK")
+            if kind == "MOVED":
+                self._topology.forget()
+        raise reply
+
+    def run(self, name: str, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
+        return self.call("EVALSHA", scripts.script(name).sha, len(keys), *keys, *arguments, confirm=True)
+
+    def members(self, key: str | bytes, is_ranked: bool = False) -> Iterator[bytes]:
+        for page in self.pages("ZSCAN" if is_ranked else "SSCAN", key):
+            yield from page[::2] if is_ranked else page
+
+    def scan(self, pattern: str) -> Iterator[bytes]:
+        """The keys that match, on every primary. One may come twice."""
+        for address in self.primaries():
+            cursor = None
+            while cursor != b"0":
+                cursor, keys = self._ask(address, "SCAN", cursor or 0, "MATCH", pattern, "COUNT", 1000)
+                yield from keys
+
+    def pages(self, command: str, key: str | bytes) -> Iterator[list[bytes]]:
+        """A set, a hash or a sorted set of any size, by SSCAN, HSCAN or ZSCAN."""
+        cursor = None
+        while cursor != b"0":
+            cursor, page = self.call(command, key, cursor or 0, "COUNT", 500)
+            yield page
+
+    def evicts(self) -> str | None:
+        """The eviction policy, if it would drop keys that have no expiry, as ours do not."""
+        with contextlib.suppress(ServerError):
+            for address in self.primaries():
+                if policy := re.search(rb"maxmemory_policy:(allkeys\S*)", self._ask(address, "INFO", "memory")):
+                    return policy[1].decode()
+        return None
+
+    def _ask(self, address: Address, *command: Any) -> Any:
+        with self._guard():
+            link = self._borrow(address)
+            link.send([command])
+            (reply,) = self._replies(link, 1, ())
+            if isinstance(reply, ReplyError):
+                raise reply
+            return reply
 
     @contextlib.contextmanager
-    def guard(self) -> Iterator[None]:
+    def _guard(self) -> Iterator[None]:
+        asked_at = time.monotonic()
         try:
             yield
-        except (exceptions.RedisError, exceptions.RedisClusterException, OSError) as error:
-            raise self._explained(error) from error
+        except (exceptions.RedisError, ReplyError, ProtocolError, OSError, UnavailableError) as error:
+            explained = error if isinstance(error, UnavailableError) else self._explained(error)
+            if isinstance(explained, UnavailableError):
+                self.patience.note_failure(asked_at)
+                # An address may now lead to another server, while our sockets still reach the old one.
+                self._topology.forget()
+                self.close()
+            raise explained from None
 
     def _explained(self, error: Exception) -> ServerError:
         cause = " ".join(str(error).split()) or type(error).__name__
@@ -96,113 +211,18 @@ class Connection:
             return ServerError(f"the index on {where} is damaged: {detail}; run dupwatch index check --repair")
         if isinstance(error, exceptions.AuthenticationError) or "NOAUTH" in cause:
             return ServerError(f"{where} refused the login: the user name or password is missing or wrong")
-        if isinstance(error, exceptions.OutOfMemoryError):
+        if re.search(r"\bOOM\b", cause):
             return UnavailableError(f"{where} is out of memory: {cause}")
-        if isinstance(error, _PASSING_ERRORS) or _PASSING_REPLIES.search(cause):
+        is_broken = isinstance(error, OSError | exceptions.ConnectionError | exceptions.TimeoutError | ProtocolError)
+        if is_broken or _PASSING_REPLIES.search(cause):
             return UnavailableError(f"cannot reach {where}: {cause}")
         return ServerError(f"{where} refused a command: {cause}")
 
-    def call(self, *command: Any) -> Any:
-        with self.guard():
-            return self.client.execute_command(*command)
 
-    def calls(self, commands: Iterable[Sequence[Any]]) -> list[Any]:
-        """Many commands in one round trip."""
-        with self.guard():
-            pipeline = self.client.pipeline(transaction=False)
-            for command in commands:
-                pipeline.execute_command(*command)
-            return list(pipeline.execute())
-
-    def scan(self, pattern: str) -> Iterator[bytes]:
-        with self.guard():
-            yield from self.client.scan_iter(match=pattern, count=1000)
-
-    def members(self, key: str | bytes, is_ranked: bool = False) -> Iterator[bytes]:
-        """A set or a sorted set of any size, a page at a time."""
-        with self.guard():
-            if is_ranked:
-                yield from (member for member, _ in self.client.zscan_iter(key, count=500))
-            else:
-                yield from self.client.sscan_iter(key, count=500)
-
-    def run(self, name: str, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
-        code = script(name)
-        with self.guard():
-            try:
-                return self._evaluate("EVALSHA", code.sha, keys, arguments)
-            except exceptions.NoScriptError:
-                return self._evaluate("EVAL", code.source, keys, arguments)
-
-    def _evaluate(self, command: str, code: str, keys: Sequence[str], arguments: Sequence[Any]) -> Any:
-        request = (command, code, len(keys), *keys, *arguments)
-        if not self._replicas:
-            return self.client.execute_command(*request)
-        node = self.client
-        if self.is_cluster:
-            # WAIT must follow on the same connection. A routed read first learns of any failover.
-            self.client.exists(keys[0])
-            node = self.client.get_redis_connection(self.client.get_node_from_key(keys[0]))
-        pipeline = node.pipeline(transaction=False).execute_command(*request)
-        reply, confirmed = pipeline.wait(self._replicas, _REPLICA_WAIT_MS).execute(raise_on_error=False)
-        for answer in (reply, confirmed):
-            if isinstance(answer, Exception):
-                raise answer
-        if confirmed < self._replicas:
-            raise UnavailableError(f"{confirmed} of {self._replicas} replicas of Redis at {self.address} confirmed")
-        return reply
-
-    def evicts(self) -> str | None:
-        """The eviction policy, if it would drop keys that have no expiry, as ours do not."""
-        try:
-            info = self.client.info("memory", **({"target_nodes": "primaries"} if self.is_cluster else {}))
-        except (exceptions.RedisError, exceptions.RedisClusterException):
-            return None
-        nodes = [info] if "maxmemory_policy" in info else info.values()
-        policies = (node.get("maxmemory_policy", "") for node in nodes if isinstance(node, dict))
-        return next((policy for policy in policies if policy.startswith("allkeys")), None)
+def _key_of(command: Command) -> str | bytes:
+    key: str | bytes = command[_KEY_AT.get(command[0], 1)]
+    return key
 
 
-def _parsed(url: str) -> tuple[str, dict[str, Any], list[tuple[str, int]]]:
-    """The address to show, which has no secrets; the client's options; and the sentinels, if any."""
-    parts = urlsplit(url if "://" in url else f"redis://{url}")
-    scheme, _, flavour = parts.scheme.partition("+")
-    if (
-        not url
-        or flavour not in ("", "sentinel")
-        or parts.fragment
-        or (scheme != "unix" and "@" in parts.path + parts.query)
-    ):
-        raise ValueError
-    login, at, hosts = parts.netloc.rpartition("@")
-    sentinels, extra = [], {}
-    if flavour:
-        addresses = [urlsplit(f"//{host}") for host in hosts.split(",")]
-        sentinels = [(address.hostname or "localhost", address.port or 26379) for address in addresses]
-        _, service, *database = parts.path.split("/")
-        extra["service"] = unquote(service)
-        parts = parts._replace(netloc=f"{login}{at}sentinel", path="/".join(["", *database]))
-    plain_url = f"{scheme}://{parts.netloc}{parts.path}?{parts.query}"
-    options: dict[str, Any] = parse_url(plain_url) | extra  # type: ignore[no-untyped-call]
-    for fixed in ("connection_class", "decode_responses", "protocol"):
-        options.pop(fixed, None)
-    if scheme == "unix":
-        options["unix_socket_path"] = options.pop("path", "")
-        return options["unix_socket_path"], options, []
-    options["ssl"] = scheme == "rediss"
-    if flavour:
-        del options["host"]
-        return f"{hosts}/{options['service']}", options, sentinels
-    options = {"host": "localhost", "port": 6379, **options}
-    return f"{options['host']}:{options['port']}", options, []
-
-
-def _sentinel_client(sentinels: list[tuple[str, int]], options: dict[str, Any]) -> Any:
-    from redis.sentinel import Sentinel
-
-    service, password = options.pop("service"), options.pop("sentinel_password", None)
-    shared = {name: value for name, value in options.items() if name.startswith(("ssl", "socket_", "retry"))}
-    sentinel: Any = Sentinel(sentinels, sentinel_kwargs={**shared, "password": password})  # type: ignore[no-untyped-call]
-    if not options["ssl"]:
-        del options["ssl"]
-    return sentinel.master_for(service, **options)
+def pairs(flat: Sequence[Any]) -> dict[Any, Any]:
+    return dict(zip(flat[::2], flat[1::2], strict=True))

@@ -4,6 +4,7 @@ import functools
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 _SCOPE = ("scope", "records", "sets", "posts")
 # With a shebang Redis refuses a script up front when out of memory, never half way.
@@ -31,3 +32,8 @@ def script(name: str) -> Script:
     folder = Path(__file__).with_name("lua")
     source = "\n".join([f"#!lua{flags}", *((folder / f"{part}.lua").read_text("utf-8") for part in (*parts, name))])
     return Script(source, hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest())
+
+
+def with_source(command: tuple[Any, ...]) -> tuple[Any, ...]:
+    """The same call for a server that does not know the script yet."""
+    return ("EVAL", next(script(name).source for name in _SCRIPTS if script(name).sha == command[1]), *command[2:])

@@ -1,34 +1,33 @@
 """A writing process's use of an index: it rides out outages and notices when the index is replaced."""
 
 import logging
-import random
-import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 from dupwatch.settings import FIXED, PER_PROCESS, SHARED, create
 from dupwatch.store.catalog import Catalog
-from dupwatch.store.connection import ReopenError, UnavailableError
+from dupwatch.store.connection import ReopenError
 from dupwatch.store.writer import ScopeWriter
 
 log = logging.getLogger("dupwatch")
-Result = TypeVar("Result")
 
 _WRITERS_KEPT = 10_000
 _SCOPES_PER_SWEEP = 200
 
 
 class Session:
-    def __init__(self, catalog: Catalog, stated: Mapping[str, Any], patience: float) -> None:
-        self.catalog, self._patience = catalog, patience
+    def __init__(self, catalog: Catalog, stated: Mapping[str, Any]) -> None:
+        self.catalog = catalog
         meta = catalog.open(stated, lambda: create(stated))
         self.settings, self._token = meta.settings, meta.token
         self.events: Counter[str] = Counter()
         self._writers: dict[str, ScopeWriter] = {}
         self._scopes_to_sweep: list[str] = []
         catalog.open_scope("", self.settings)
+        if catalog.connection.has_sentinels and not catalog.connection.replicas:
+            log.warning("a Sentinel failover, even a planned one, loses recent posts without --redis-replicas")
         if policy := catalog.connection.evicts():
             log.warning(
                 "Redis at %s has the eviction policy %s, which drops index keys when memory runs out; use noeviction",
@@ -44,7 +43,7 @@ class Session:
         answers: list[bytes | int] = [0] * len(posts)
         for scope, rows in rows_by_scope.items():
             while rows:
-                some = self.patiently(self._judge_some, scope, [posts[row] for row in rows])
+                some = self.catalog.connection.patience.insist(self._judge_some, scope, [posts[row] for row in rows])
                 for row, answer in zip(rows, some, strict=False):
                     answers[row] = answer
                 rows = rows[len(some) :]
@@ -53,11 +52,19 @@ class Session:
     def _judge_some(self, scope: str, posts: Sequence[bytes]) -> list[bytes | int]:
         is_known = not scope or scope in self._writers
         try:
-            examined, cuts, answers = self._writer(scope).judge(posts)
+            examined, cuts, lost, answers = self._writer(scope).judge(posts)
         except ReopenError:
             self._reopen(scope, is_known)
-            examined, cuts, answers = self._writer(scope).judge(posts)
+            self._writer(scope).judged = 0
+            examined, cuts, lost, answers = self._writer(scope).judge(posts)
         self.events.update(candidates=examined, cut_searches=cuts)
+        if lost:
+            self.events["lost_writes"] += 1
+            log.error(
+                "Redis at %s has lost writes that it had acknowledged, as in a failover; copies of those posts will "
+                "pass as originals (see --redis-replicas)",
+                self.catalog.connection.address,
+            )
         return answers
 
     def _reopen(self, scope: str, is_known: bool) -> None:
@@ -84,6 +91,7 @@ class Session:
             self._writers.clear()
         was_replaced, self._token = meta.token != self._token, meta.token
         if was_replaced:
+            self._writers.clear()
             self._report_loss()
             self.catalog.open_scope("", self.settings)
         return was_replaced
@@ -107,21 +115,3 @@ class Session:
                 return True
             self._scopes_to_sweep.pop()
         return False
-
-    def give_up(self) -> None:
-        """End any retrying, now and later."""
-        self._patience = 0
-
-    def patiently(self, action: Callable[..., Result], *arguments: Any) -> Result:
-        """Every write is safe to repeat: a post that did land comes back as a redelivery."""
-        started, pause = time.monotonic(), 0.05
-        while True:
-            try:
-                return action(*arguments)
-            except (UnavailableError, ReopenError) as error:
-                if time.monotonic() + pause > started + self._patience:
-                    raise
-                self.events["retries"] += 1
-                log.warning("%s; trying again", error)
-            time.sleep(pause * random.uniform(0.5, 1))
-            pause = min(2 * pause, 2.0)

@@ -96,7 +96,7 @@ def stats(readers: Sequence[ScopeReader]) -> Stats:
     used = sorted((scope for scope in scopes if scope[1].posts), key=lambda scope: scope[1].posts)
     sampled = [used[at] for at in _spread(len(used), _SCOPES_SAMPLED)]
     memory = sum(_memory(*scope) for scope in sampled) * totals["posts"] // max(1, sum(s.posts for _, s in sampled))
-    memory += first.connection.call("MEMORY USAGE", first.catalog.keys.frequencies) or 0
+    memory += first.connection.call("MEMORY", "USAGE", first.catalog.keys.frequencies) or 0
     sizes = sorted(first.connection.calls(("SCARD", key) for scope in sampled for key in _some_sets(*scope))) or [0]
     heads = first.connection.calls(("LINDEX", *reader.keys.record(state.head)) for reader, state in used)
     times = [time for (reader, state), raw in zip(used, heads, strict=True) if (time := _oldest(reader, state, raw))]
@@ -143,7 +143,7 @@ def _memory(reader: ScopeReader, state: State) -> int:
     keys, connection = reader.keys, reader.connection
 
     def usage(names: Sequence[str | bytes], population: int) -> int:
-        found = connection.calls(("MEMORY USAGE", name) for name in names)
+        found = connection.calls(("MEMORY", "USAGE", name) for name in names)
         return int(sum(size + _KEY_OVERHEAD for size in found if size) * population / max(1, len(names)))
 
     first_list = state.head // RECORDS_PER_LIST

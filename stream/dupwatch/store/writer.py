@@ -65,6 +65,7 @@ def pack_post(
 class ScopeWriter:
     def __init__(self, catalog: Catalog, scope: str, settings: Settings) -> None:
         self._catalog, self._keys = catalog, catalog.keys.scope(scope)
+        self.judged = 0
         self._config = json.dumps(
             {
                 "names": self._keys.for_scripts(settings),
@@ -96,10 +97,11 @@ class ScopeWriter:
             done += len(answers)
             yield from answers
 
-    def judge(self, posts: Sequence[bytes]) -> tuple[int, int, list[bytes | int]]:
-        """Candidates examined, searches cut short, and answers for as many posts as one script had time for."""
-        examined, cuts, *answers = self._run("judge", posts[:_MOST_PER_CALL])
-        return examined, cuts, answers
+    def judge(self, posts: Sequence[bytes]) -> tuple[int, int, int, list[bytes | int]]:
+        """Candidates examined, searches cut short, posts found lost, and answers for as many as there was time for."""
+        examined, cuts, before, after, *answers = self._run("judge", posts[:_MOST_PER_CALL])
+        lost, self.judged = max(0, self.judged - before), after
+        return examined, cuts, lost, answers
 
     def forget(self, ids: Sequence[str]) -> list[bool]:
         encoded = [post_id.encode(errors="surrogatepass") for post_id in ids]

@@ -1,6 +1,6 @@
 -- Checks and inserts posts in order. ARGV[2...] are the posts, packed by writer.py.
--- Replies with the candidates examined, the searches cut short, then an answer for each post that
--- the budget allowed: 0 for a new original or a blank, else a packed verdict.
+-- Replies with the candidates examined, the searches cut short, the posts judged before and after,
+-- then an answer for each post that the budget allowed: 0 for a new original or a blank, else a packed verdict.
 
 local POST = '>Bc4I6c' .. BODY_SIZE .. 'Hc0Hc0'
 local VERSION = '>c4I6c6Hc0' -- source and position of the edit that replaced it, text hash, verdict
@@ -96,14 +96,14 @@ local function judge(packed)
 end
 
 return atomically(function()
-  local reply, cuts_before = {0, 0}, state.cuts
+  local reply, cuts_before = {0, 0, state.judged, 0}, state.cuts
   local more_due = true
   for i = 2, #ARGV do
     -- Two out for one in, so that a backlog of expired posts drains without stalling new ones.
     more_due = more_due and sweep(2)
-    reply[i + 1] = judge(ARGV[i])
+    reply[i + 3] = judge(ARGV[i])
     if work > BUDGET then break end
   end
-  reply[1], reply[2] = examined, state.cuts - cuts_before
+  reply[1], reply[2], reply[4] = examined, state.cuts - cuts_before, state.judged
   return reply
 end)
