@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from dupwatch import Detector, Index
-from dupwatch.store.embedded import server_binary
+from dupwatch.servers.embedded import server_binary
 from tests.support import servers
 from tests.support.posts import Clock
 from tests.support.streams import Kafka, Worker

@@ -17,7 +17,7 @@ from pathlib import Path
 from aiokafka import AIOKafkaProducer
 
 from dupwatch import Index
-from dupwatch.store.embedded import server_binary
+from dupwatch.servers.embedded import server_binary
 from tests.support import servers
 from tests.support.posts import sentence
 from tests.support.servers import wait_until

@@ -20,6 +20,13 @@ class ServerError(DupwatchError):
     """Redis or Kafka cannot be reached, or refuses."""
 
 
+class DamageError(ServerError):
+    """What Redis holds is not what dupwatch wrote."""
+
+    def __str__(self) -> str:
+        return f"the index is damaged: {self.args[0]}; run dupwatch index check --repair"
+
+
 class NotFoundError(DupwatchError, LookupError):
     """No such index, post, cluster or topic."""
 

@@ -1,20 +1,28 @@
 """Inspects and manages an index. Each `dupwatch index` verb is one method here."""
 
+import contextlib
+import functools
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
+from dupwatch.admin import audit, format1, posts, stats
+from dupwatch.admin.posts import Cluster, StoredPost
+from dupwatch.admin.stats import Bucket, Segment, Stats
 from dupwatch.errors import InputError, NotFoundError
 from dupwatch.files.paths import open_rewindable, open_to_write
+from dupwatch.iteration import batched
+from dupwatch.judging import decisions, keys, matching
+from dupwatch.judging.changes import Tally
+from dupwatch.judging.records import Record
 from dupwatch.model import Match, Post, fault_in
+from dupwatch.servers.embedded import default_data_dir
 from dupwatch.settings import Settings, adopt, seconds
-from dupwatch.store import audit, survey
-from dupwatch.store.catalog import Catalog, Clock, Folder, batched
-from dupwatch.store.embedded import default_data_dir
-from dupwatch.store.reader import ScopeReader
-from dupwatch.store.records import Record
-from dupwatch.store.writer import ScopeWriter
+from dupwatch.store import pruning
+from dupwatch.store.meta import Clock, Folder, Meta, Store, checked_shards
+from dupwatch.store.reader import Reader
+from dupwatch.store.writer import Writer
 
 if TYPE_CHECKING:
     from dupwatch.fingerprinting.fingerprinter import Fingerprinter
@@ -64,10 +72,11 @@ class Index:
     ) -> None:
         self._redis, self._name, self._password, self._clock = redis, index, password, clock
         self._data_dir = data_dir or default_data_dir()
-        self._opened: Catalog | None = None
+        self._opened: Store | None = None
+        self._copy: tuple[dict[str, Tally], Store] | None = None  # of a format-1 index, with what it then held
 
-    def _catalog(self, create_folder: bool = False) -> Catalog:
-        self._opened = self._opened or Catalog(
+    def _store(self, create_folder: bool = False) -> Store:
+        self._opened = self._opened or Store(
             self._redis,
             self._name,
             self._data_dir,
@@ -78,6 +87,7 @@ class Index:
         return self._opened
 
     def close(self) -> None:
+        self._drop_copy()
         if self._opened:
             self._opened.close()
         self._opened = None
@@ -90,7 +100,7 @@ class Index:
 
     @property
     def settings(self) -> Settings:
-        return self._catalog().require().settings
+        return self._store().require().settings
 
     @property
     def name(self) -> str:
@@ -99,30 +109,28 @@ class Index:
     def indexes(self) -> list[Listing]:
         """Every index on the same server."""
         try:
-            catalog = self._catalog()
+            stores = self._store().siblings()
         except NotFoundError:
             return []
-        listed = []
-        for other in map(catalog.sibling, catalog.index_names()):
-            if meta := other.read():
-                states = ScopeReader.states([ScopeReader(other, scope, meta.settings) for scope in other.scopes()])
-                listed.append(Listing(other.keys.name, sum(state.posts for state in states), meta.settings.profile))
-        return listed
+        return [
+            Listing(store.names.index, _totals(store, meta, None).posts, meta.settings.profile)
+            for store in stores
+            if (meta := store.read())
+        ]
 
     def scopes(self) -> list[str]:
-        self._catalog().require()
-        return self._catalog().scopes()
+        return list(_tallies(self._store(), self._store().require(), None))
 
     def totals(self, scope: str | None = None) -> Totals:
         """The cheap part of `stats`, for polling."""
-        states = ScopeReader.states(self._readers(scope))
-        return Totals(*(sum(getattr(state, name) for state in states) for name in Totals.__annotations__))
+        return _totals(self._store(), self._store().require(), scope)
 
-    def stats(self, scope: str | None = None) -> survey.Stats:
-        return survey.stats(self._readers(scope))
+    def stats(self, scope: str | None = None) -> Stats:
+        found = stats.stats(self._reader(), scope)
+        return replace(found, format=1) if self._copy else found
 
-    def show(self, id: str | int, *, scope: str = "") -> survey.StoredPost:
-        return survey.StoredPost.of(self._record(self._readers(scope)[0], str(id)))
+    def show(self, id: str | int, *, scope: str = "") -> StoredPost:
+        return StoredPost.of(self._record(self._reader(), scope, str(id)))
 
     def query(
         self,
@@ -140,42 +148,45 @@ class Index:
         """
         if [text, fingerprint, id].count(None) != 2:
             raise InputError("give exactly one of a text, a fingerprint and an id")
-        settings = adopt(self.settings, {} if threshold is None else {"threshold": threshold}, self._name)
-        reader = ScopeReader(self._catalog(), scope, settings)
+        reader = self._reader()
+        reader.settings = adopt(reader.settings, {} if threshold is None else {"threshold": threshold}, self._name)
         if text is not None:
-            from dupwatch.detector import look_up
+            from dupwatch.lookup import look_up
 
-            return look_up(reader, *self._fingerprinting(), Post("-", text), limit)
+            return look_up(reader, *self._fingerprinting(reader.settings), Post("-", text, scope=scope), limit)
         if fingerprint is not None:
-            value = _fingerprint_bytes(fingerprint, settings.bits)
-            return reader.near(value, settings.segment_keys(value), limit)
-        record = self._record(reader, str(id))
-        return reader.near(record.fingerprint, record.keys, limit, record.digest, without=record.id)
+            value = _fingerprint_bytes(fingerprint, reader.settings.bits)
+            under = keys.search_keys(scope, reader.settings.segment_keys(value))
+            return reader.ask(lambda view: matching.near(view, scope, value, under, limit))
+        record = self._record(reader, scope, str(id))
+        return reader.ask(lambda view: matching.near_record(view, record, limit, without=record.id))
+
+    def segments(self, id: str | int, *, scope: str = "") -> list[Segment]:
+        """For each segment of a stored post, its Redis set and the posts that share it."""
+        reader = self._reader()
+        return stats.segments(reader, scope, self._record(reader, scope, str(id)).fingerprint)
 
     def clusters(
         self, *, scope: str | None = None, limit: int = 20, growing: bool = False, window: float | str = "15m"
-    ) -> list[survey.Cluster]:
+    ) -> list[Cluster]:
         """The largest, or with `growing` those that gained most within `window`."""
-        return survey.clusters(self._readers(scope), limit, growing, seconds(window, "window"))
+        return posts.clusters(self._reader(), scope, limit, growing, seconds(window, "window"))
 
-    def cluster(self, id: str | int, *, scope: str = "", limit: int = 1000, offset: int = 0) -> list[survey.StoredPost]:
+    def cluster(self, id: str | int, *, scope: str = "", limit: int = 1000, offset: int = 0) -> list[StoredPost]:
         """The members of a cluster, oldest first. `id` is the cluster's or any member's."""
-        reader, name = self._readers(scope)[0], str(id)
-        if fault_in(Post(name)) or not reader.ranked(reader.keys.cluster(name), 1):
-            record = self._record(reader, name, "cluster or post")
-            if not reader.ranked(reader.keys.cluster(name := record.cluster), 1):
-                return [survey.StoredPost.of(record)][offset:limit]
-        members: list[Record] = []
-        while page := reader.ranked(reader.keys.cluster(name), min(1000, limit - len(members)), offset + len(members)):
-            members += page.values()
-        return [survey.StoredPost.of(member) for member in members]
+        reader, name = self._reader(), str(id)
+        if fault_in(Post(name)) or not posts.members(reader, scope, name, 1):
+            record = self._record(reader, scope, name, "cluster or post")
+            if not posts.members(reader, scope, name := record.cluster, 1):
+                return [StoredPost.of(record)][offset:limit]
+        return [StoredPost.of(member) for member in posts.members(reader, scope, name, limit, offset)]
 
-    def buckets(self, *, scope: str | None = None, limit: int = 20) -> list[survey.Bucket]:
-        return survey.fullest_sets(self._readers(scope), limit)
+    def buckets(self, *, scope: str | None = None, limit: int = 20) -> list[Bucket]:
+        return stats.fullest_sets(self._reader(), scope, limit)
 
     def frequencies(self, texts: Iterable[str]) -> list[Frequency]:
         """The features of each word or text, with the aged count of documents that held them."""
-        fingerprinter, stored = self._fingerprinting()
+        fingerprinter, stored = self._fingerprinting(self.settings)
         given = [texts] if isinstance(texts, str) else list(texts)
         if fault := next(filter(None, (fault_in(Post("-", text)) for text in given)), None):
             raise InputError(fault)
@@ -187,66 +198,98 @@ class Index:
 
     def forget(self, ids: Iterable[str | int], *, scope: str = "") -> int:
         """Erase posts; returns how many of them were there."""
-        writer = ScopeWriter(self._catalog(), scope, self.settings)
         names = map(str, [ids] if isinstance(ids, str | int) else ids)
-        return sum(sum(writer.forget(some)) for some in batched(names, 1024))
+        with self._writing() as (_, writer):
+            erasures = (functools.partial(decisions.forget, scope=scope, ids=some) for some in batched(names, 128))
+            return sum(writer.change(erase, frees_memory=True) for erase in erasures)
 
     def prune(self, *, older_than: float | str | None = None) -> int:
         """Remove posts past the retention window, or `older_than`, or over the cap; returns how many."""
-        settings, total = self.settings, 0
-        if older_than is not None:
-            settings = replace(settings, retention=seconds(older_than, "older_than") or settings.retention)
-        for scope in self._catalog().scopes():
-            writer, more_due = ScopeWriter(self._catalog(), scope, settings), True
-            while more_due:
-                removed, more_due = writer.expire()
-                total += removed
-        return total
+        age = 0 if older_than is None else seconds(older_than, "older_than")
+        with self._writing() as (reader, writer):
+            writer.settings = replace(writer.settings, retention=age or writer.settings.retention)
+            return sum(filter(None, pruning.prune(reader, writer)))
 
     def drop(self) -> None:
-        catalog = self._catalog()
-        if not next(catalog.connection.scan(catalog.keys.pattern), None):
-            catalog.require()
-        catalog.drop()
+        store = self._store()
+        if not next(store.connection.scan(store.names.pattern), None):
+            store.require()
+        store.drop()
 
     def check(self, *, repair: bool = False) -> audit.CheckReport:
-        return audit.check(self._catalog(), self.settings, repair)
+        if not repair:
+            return audit.check(self._reader(), None)
+        with self._writing() as (reader, writer):
+            return audit.check(reader, writer)
 
     def export_to(self, path: str | os.PathLike[str]) -> int:
         """Write the index to a file, gzipped if its name ends in .gz; returns the number of posts."""
-        from dupwatch.store import transfer
+        from dupwatch.admin import exports
 
-        settings = self.settings
+        reader = self._reader()
         with open_to_write(path) as file:
-            return transfer.write(self._catalog(), settings, file)
+            return exports.write(reader, self._stored_frequencies(), file)
 
-    def import_from(self, path: str | os.PathLike[str]) -> int:
+    def import_from(self, path: str | os.PathLike[str], *, shards: int | None = None) -> int:
         """Create this index from an export; returns the number of posts."""
-        from dupwatch.store import transfer
+        from dupwatch.admin import exports
 
+        checked_shards(shards)
         with open_rewindable(path) as file:
-            return transfer.read(self._catalog(create_folder=True), file)
+            return exports.read(self._store(create_folder=True), file, shards)
 
-    def _readers(self, scope: str | None) -> list[ScopeReader]:
-        catalog, settings = self._catalog(), self.settings
-        return [ScopeReader(catalog, name, settings) for name in (catalog.scopes() if scope is None else [scope])]
+    def _reader(self) -> Reader:
+        """An index of format 1 is read through a copy, which is made again when that has changed."""
+        store = self._store()
+        if not (meta := store.require()).is_current:
+            held = format1.tallies(store)
+            if not self._copy or self._copy[0] != held:
+                self._drop_copy()
+                self._copy = held, format1.throwaway_copy(store, meta, held)
+            if not (meta := store.require()).is_current:  # else an upgrade may have cleared what we were copying
+                return Reader(self._copy[1], self._copy[1].require())
+        self._drop_copy()
+        return Reader(store, meta)
 
-    def _record(self, reader: ScopeReader, post_id: str, kind: str = "post") -> Record:
-        if record := reader.post(post_id):
+    def _drop_copy(self) -> None:
+        if self._copy:
+            self._copy[1].close()
+        self._copy = None
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[tuple[Reader, Writer]]:
+        """Closing the writer empties the journal, so that nothing erased stays there."""
+        store = self._store()
+        meta = format1.upgraded(store, store.require())
+        with contextlib.closing(Writer(store, meta)) as writer:
+            yield Reader(store, meta), writer
+
+    def _record(self, reader: Reader, scope: str, post_id: str, kind: str = "post") -> Record:
+        if record := posts.living_post(reader, scope, post_id):
             return record
-        hint = "; it has scopes, so name one" if not reader.keys.scope and len(self.scopes()) > 1 else ""
+        hint = "; it has scopes, so name one" if not scope and len(self.scopes()) > 1 else ""
         raise NotFoundError(f"there is no {kind} {post_id!r} in index '{self._name}'{hint}")
 
     def _stored_frequencies(self) -> "Frequencies":
-        from dupwatch.store import shared_frequencies
+        from dupwatch.store import frequencies
 
-        return shared_frequencies.load(self._catalog())[0]
+        return frequencies.load(self._store())[0]
 
-    def _fingerprinting(self) -> tuple["Fingerprinter", "Frequencies"]:
-        settings = self.settings
+    def _fingerprinting(self, settings: Settings) -> tuple["Fingerprinter", "Frequencies"]:
         from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 
         return Fingerprinter(settings), self._stored_frequencies()
+
+
+def _tallies(store: Store, meta: Meta, scope: str | None) -> dict[str, Tally]:
+    if meta.is_current:
+        return Reader(store, meta).tallies(scope)
+    return {name: tally for name, tally in format1.tallies(store).items() if scope in (None, name)}
+
+
+def _totals(store: Store, meta: Meta, scope: str | None) -> Totals:
+    tallies = _tallies(store, meta, scope).values()
+    return Totals(*(sum(getattr(tally, name) for tally in tallies) for name in Totals.__annotations__))
 
 
 def _fingerprint_bytes(digits: str, bits: int) -> bytes:

@@ -1,6 +1,7 @@
 """How posts are fingerprinted, matched and kept. Profiles are presets of these values."""
 
 import difflib
+import functools
 import json
 import math
 import re
@@ -65,19 +66,23 @@ class Settings:
     excerpts: bool = True
     freeze: bool = False
 
-    @property
+    @functools.cached_property
     def segment_bits(self) -> int:
         return min(32, self.bits // self.segments)
 
-    @property
+    @functools.cached_property
     def segment_limit(self) -> int:
         """Unrelated posts share narrow segments by chance, so those sets get more room."""
         return self.set_limit if self.segment_bits >= 24 else max(self.set_limit, 1024)
 
-    @property
+    @functools.cached_property
     def signature(self) -> str:
         """Equal for two settings whose fingerprints can share an index."""
         return f"{zlib.crc32(json.dumps([getattr(self, name) for name in FIXED]).encode()):08x}"
+
+    def expired_before(self, now: int) -> int:
+        """Both in milliseconds."""
+        return max(0, now - int(self.retention * 1000)) if self.retention else 0
 
     def segment_keys(self, fingerprint: bytes) -> list[int]:
         """The leading slices of a fingerprint."""

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from dupwatch import Detector, Index, Post, ServerError
-from dupwatch.demo.tansu import free_port
+from dupwatch.servers.tansu import free_port
 from tests.support.commands import as_json, jsonl, run
 from tests.support.posts import BRIDGE, mixed, sentence
 from tests.support.servers import ROOT, Proxy, wait_until

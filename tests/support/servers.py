@@ -12,7 +12,7 @@ import trustme
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from dupwatch.demo.tansu import free_port, is_listening
+from dupwatch.servers.tansu import free_port, is_listening
 
 ROOT = Path(__file__).parents[2]
 KAFKA_USER, KAFKA_PASSWORD = "ada", "kafka-s3cret"

@@ -11,8 +11,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from aiokafka.protocol.admin import CreateAclsRequest
 
-from dupwatch.demo.tansu import free_port
 from dupwatch.kafka.broker import Broker
+from dupwatch.servers.tansu import free_port
 from tests.support.servers import wait_until
 
 

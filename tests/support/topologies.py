@@ -2,7 +2,7 @@
 
 import redis
 
-from dupwatch.demo.tansu import free_port
+from dupwatch.servers.tansu import free_port
 from tests.support.servers import wait_until
 
 _PROMPT = ("--repl-diskless-sync-delay", 0)

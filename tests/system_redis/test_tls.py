@@ -1,4 +1,4 @@
-from dupwatch.demo.tansu import free_port
+from dupwatch.servers.tansu import free_port
 from tests.support.commands import jsonl, run
 from tests.support.posts import mixed
 from tests.support.servers import certificates

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from dupwatch import Index
-from dupwatch.demo.tansu import free_port
+from dupwatch.servers.tansu import free_port
 from tests.support.commands import as_json, jsonl, rows, run
 from tests.support.posts import BAKERY, BRIDGE, distinct, edited, mixed, sentence
 from tests.support.servers import ROOT, wait_until

@@ -123,8 +123,16 @@ def cluster(found: "Index", as_json: bool, id: str, **page: Any) -> None:
 @any_scope
 @at_most(20)
 def buckets(found: "Index", as_json: bool, **search: Any) -> None:
-    """List the fullest segment and sample sets."""
+    """List the fullest segment sets."""
     output.print_list(found.buckets(**search), ["key", "size", "largest_group"], as_json)
+
+
+@verb("segments", "1042")
+@click.argument("id")
+@one_scope
+def segments(found: "Index", as_json: bool, id: str, scope: str) -> None:
+    """Show the Redis set of each segment of a post, and the posts that share it."""
+    output.print_list(found.segments(id, scope=scope), ["segment", "value", "key", "pattern", "posts"], as_json)
 
 
 @verb("frequencies", "flood bridge")
@@ -209,7 +217,8 @@ def export(found: "Index", as_json: bool, file: str) -> None:
 
 @verb("import", "backup.jsonl.gz --index copy")
 @options.file_argument
-def import_(found: "Index", as_json: bool, file: str) -> None:
+@options.SHARDS.option()
+def import_(found: "Index", as_json: bool, file: str, shards: int | None) -> None:
     """Create the index from an export in FILE or '-'."""
-    posts = found.import_from(file)
+    posts = found.import_from(file, shards=shards)
     _report(as_json, f"imported {posts:,} posts", posts=posts)

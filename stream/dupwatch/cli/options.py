@@ -93,12 +93,14 @@ FINGERPRINT = (
     Setting("max_tf", int, "Most repeats of a feature that add weight."),
 )
 WARM = (Setting("warm", click.Path(), "Count this file of posts into the frequencies first."),)
+SHARDS = Setting("shards", int, "Stripes of a new index. Default 1, or on a Cluster 4 a node and at least 16.", "N")
 KEEPING = (
     Setting("retention", str, "How long posts can match, such as 36h, or off. Default 7d.", "DURATION"),
     Setting("max_posts", int, "Most posts kept in each scope; 0 for no cap."),
     Setting("excerpts", bool, "Keep a short excerpt of each duplicate (default)."),
     Setting("freeze", bool, "Stop counting frequencies."),
     Setting("redis_replicas", click.IntRange(0), "Replicas that must confirm each write.", "N"),
+    SHARDS,
 )
 FIELDS = (
     Setting("id_field", str, "Field with the id; dots reach into nested JSON.", "PATH", "id"),

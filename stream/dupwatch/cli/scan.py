@@ -23,7 +23,9 @@ def open_detector(given: Given, **extra: Any) -> "Detector":
     from dupwatch.detector import Detector
 
     corpus = given.posts(given["warm"]) if given["warm"] else None
-    detector = Detector(**given.place | extra, replicas=given["redis_replicas"] or 0, **given.stated)
+    detector = Detector(
+        **given.place | extra, replicas=given["redis_replicas"] or 0, shards=given["shards"], **given.stated
+    )
     if corpus:
         detector.warm(post.text for post in corpus.posts())
     return detector

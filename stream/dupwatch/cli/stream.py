@@ -61,8 +61,8 @@ def worker(**values: Any) -> None:
     from dupwatch.kafka.offsets import parse_start
     from dupwatch.kafka.routing import Routing
     from dupwatch.kafka.worker import Job, run
+    from dupwatch.servers.embedded import default_data_dir
     from dupwatch.settings import seconds, validated
-    from dupwatch.store.embedded import default_data_dir
 
     validated(given.stated)
     routing = Routing(

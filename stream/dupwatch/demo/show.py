@@ -12,7 +12,7 @@ from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from dupwatch.demo.tansu import Tansu
+from dupwatch.admin.posts import Cluster
 from dupwatch.errors import ServerError
 from dupwatch.files.reader import PostFile
 from dupwatch.index import Index
@@ -21,7 +21,7 @@ from dupwatch.kafka.sending import send
 from dupwatch.kafka.topics import ensure_topics, verdict_topic
 from dupwatch.messages import Fields
 from dupwatch.model import Verdict
-from dupwatch.store.survey import Cluster
+from dupwatch.servers.tansu import Tansu
 
 FEED = Path(__file__).with_name("feed.jsonl")
 _TOPIC = "posts"

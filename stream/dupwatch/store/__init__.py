@@ -1,1 +1,1 @@
-"""The index in Redis. Nothing here knows Kafka; keys.py describes the data model."""
+"""An index in Redis: reading it, committing to its journal, and applying that to its stripes."""

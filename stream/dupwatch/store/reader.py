@@ -1,129 +1,89 @@
-"""Reads a scope with plain read commands, so that a read-only user can, and nothing blocks."""
+"""Answers questions about an index with plain read commands, so that a read-only user can."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Collection, Iterator
+from typing import TypeVar
 
-from dupwatch.model import Match, similarity
-from dupwatch.settings import Settings
-from dupwatch.store.catalog import Catalog
-from dupwatch.store.keys import RECORDS_PER_LIST, bucket_of, member_number, member_pattern, tables
-from dupwatch.store.records import Record, Role, id_key
+from dupwatch.client.connection import pairs
+from dupwatch.iteration import batched
+from dupwatch.judging.changes import Tally
+from dupwatch.judging.records import Record
+from dupwatch.judging.view import View
+from dupwatch.store.journal import read_tail
+from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_HASH
+from dupwatch.store.meta import Meta, Store
+from dupwatch.store.snapshot import Snapshot
 
+Result = TypeVar("Result")
 
-@dataclass(frozen=True)
-class State:
-    next: int = 0
-    head: int = 0
-    buckets: int = 0
-    posts: int = 0
-    duplicates: int = 0
-    judged: int = 0
-    flagged: int = 0
-    cuts: int = 0
+_FRESH_STARTS = 5
+_RECORDS_AT_ONCE = 512
 
 
-class ScopeReader:
-    def __init__(self, catalog: Catalog, scope: str, settings: Settings) -> None:
-        self.catalog, self.connection = catalog, catalog.connection
-        self.keys, self.settings, self.tables = catalog.keys.scope(scope), settings, tables(settings)
+class Reader:
+    def __init__(self, store: Store, meta: Meta) -> None:
+        self.store, self.connection, self.meta = store, store.connection, meta
+        self.settings, self.layout = meta.settings, meta.layout
+        self._buckets = FIRST_BUCKETS
 
-    @property
+    def now(self) -> int:
+        """In milliseconds."""
+        return int((self.store.clock or time.time)() * 1000)
+
     def expired_before(self) -> int:
-        retention = self.settings.retention
-        return self.catalog.now() - int(retention * 1000) if retention else 0
+        return self.settings.expired_before(self.now())
 
-    def state(self) -> State:
-        return self.states([self])[0]
+    def snapshot(self) -> Snapshot:
+        snapshot = Snapshot(self.connection, self.layout, self._buckets).begin()()
+        self._buckets = snapshot.latest.buckets
+        return snapshot
 
-    @staticmethod
-    def states(readers: Sequence["ScopeReader"]) -> list[State]:
-        replies = readers[0].connection.calls(
-            ("HMGET", reader.keys.state, *State.__annotations__) for reader in readers
-        )
-        return [State(*(int(value) if value and value.isdigit() else 0 for value in values)) for values in replies]
+    def ask(self, question: Callable[[View], Result]) -> Result:
+        now = self.now()
+        return self.settled(lambda snapshot: question(View(snapshot, self.settings, now)))
 
-    def raw_records(self, numbers: Iterable[int]) -> list[bytes]:
-        return [raw or b"" for raw in self.connection.calls(("LINDEX", *self.keys.record(n)) for n in numbers)]
+    def settled(self, question: Callable[[Snapshot], Result]) -> Result:
+        """The answer as of one point of the journal. It is asked again until no read is later than the tail."""
+        for _ in range(_FRESH_STARTS):
+            snapshot, round_trips = self.snapshot(), -1
+            while True:
+                answer, position = question(snapshot), snapshot.position
+                if round_trips == snapshot.round_trips:
+                    return answer
+                round_trips = snapshot.round_trips
+                if not snapshot.catch_up(read_tail(self.connection, self.layout.names, position)):
+                    break
+                if snapshot.position == position:
+                    return answer
+        return answer  # the stripes do not fit the journal, which the next writer or `index check` will say
 
-    def parse(self, raw: bytes) -> Record | None:
-        try:
-            return Record.unpack(raw, self.settings) if raw else None
-        except ValueError:
-            return None
+    def tallies(self, scope: str | None = None) -> dict[str, Tally]:
+        """Of one scope, or of all. The unnamed scope always has one."""
+        if scope is not None:
+            return {scope: self.ask(lambda view: view.tally(scope))}
+        found = {scope: tally for page in self.tally_pages() for scope, tally in page.items()}
+        return dict(sorted(({"": Tally()} | found).items()))
 
-    def records(self, numbers: Iterable[int]) -> dict[int, Record]:
-        ordered = list(numbers)
-        parsed = zip(ordered, map(self.parse, self.raw_records(ordered)), strict=True)
-        return {number: record for number, record in parsed if record}
+    def tally_pages(self) -> Iterator[dict[str, Tally]]:
+        for prefix in self.layout.prefixes:
+            for page in self.connection.pages("HSCAN", prefix + "scopes"):
+                texts = pairs([value.decode(errors="replace") for value in page])
+                yield {scope: Tally.unpack(packed) for scope, packed in texts.items()}
 
-    def log(self, start: int, end: int) -> Iterator[tuple[int, bytes]]:
-        """The records from `start` up to `end`, oldest first."""
-        for chunk in range(start // RECORDS_PER_LIST, -(-end // RECORDS_PER_LIST)):
-            raws = self.connection.call("LRANGE", self.keys.posts(chunk), 0, -1)
-            for number, raw in enumerate(raws, chunk * RECORDS_PER_LIST):
-                if raw and start <= number < end:
-                    yield number, raw
+    def records(self, numbers: Collection[int]) -> dict[int, Record]:
+        return dict(self.ask(lambda view: view.stored(numbers)))
 
-    def numbers_under(self, keys: Sequence[tuple[str, int]]) -> set[int]:
-        """The posts filed under any of these (table, key) pairs."""
-        state = self.state()
-        while state.buckets:
-            sets = [self.keys.bucket(table, bucket_of(key, state.buckets)) for table, key in keys]
-            replies = self.connection.calls(
-                ("SSCAN", name, 0, "MATCH", member_pattern(key), "COUNT", 1_000_000)
-                for name, (_, key) in zip(sets, keys, strict=True)
-            )
-            before, state = state, self.state()
-            if state.buckets and all(bucket_of(k, before.buckets) == bucket_of(k, state.buckets) for _, k in keys):
-                members = (member for _, found in replies for member in found if member.isdigit())
-                return {member_number(member, state.next) for member in members}
-        return set()
+    def numbers(self, start: int = 0) -> tuple[int, Iterator[list[int]]]:
+        """The next number to be given out and, in runs, those of the records before it. No table is consulted."""
+        end, recent = self.ask(lambda view: (view.state.next, [number for number, raw in view.raw.items() if raw]))
+        layout, span = self.layout, self.layout.shards * RECORDS_PER_HASH
 
-    def post(self, post_id: str) -> Record | None:
-        found = self.records(self.numbers_under([("id", id_key(post_id.encode(errors="surrogatepass")))]))
-        wanted = (record for record in found.values() if record.id == post_id and record.role != Role.BLANK)
-        return next((record for record in wanted if record.time >= self.expired_before), None)
+        def runs() -> Iterator[list[int]]:
+            for first in range(start - start % span, end, span):
+                hashes = layout.record_hashes(range(first, first + layout.shards))
+                replies = self.connection.calls(("HKEYS", layout.hash_key("posts", number)) for number in hashes)
+                found = {int(field) for fields in replies for field in fields if field.isdigit()}.union(recent)
+                within = range(max(start, first), min(end, first + span))
+                yield from batched(sorted(number for number in found if number in within), _RECORDS_AT_ONCE)
 
-    def twin(self, digest: bytes) -> Record | None:
-        """The indexed post with exactly this wording."""
-        found = self.records(self.numbers_under([("text", int.from_bytes(digest[:4]))]))
-        return next((record for record in found.values() if record.digest == digest), None)
-
-    def ranked(self, key: str, limit: int, skip: int = 0) -> dict[int, Record]:
-        """Living members of a cluster or of a text's copies, oldest first."""
-        members = self.connection.call("ZRANGEBYSCORE", key, self.expired_before, "+inf", "LIMIT", skip, limit)
-        return self.records(int(member) for member in members if member.isdigit())
-
-    def near(
-        self,
-        fingerprint: bytes,
-        keys: Sequence[int],
-        limit: int,
-        digest: bytes = b"",
-        without: str | None = None,
-    ) -> list[Match]:
-        """Living posts within the threshold that share a key, nearest first, then earliest."""
-        ours, found = int.from_bytes(fingerprint), []
-        wanted = list(zip(self.tables[2:], keys, strict=False))
-        if digest:  # the post of the same wording may be in no other set, if those were full
-            wanted.append(("text", int.from_bytes(digest[:4])))
-        for number, record in self.records(self.numbers_under(wanted)).items():
-            distance = (ours ^ int.from_bytes(record.fingerprint)).bit_count()
-            if distance <= self.settings.threshold:
-                found.append((distance, number, record))
-        expired_before, matches = self.expired_before, list[tuple[int, int, Record]]()
-        for distance, number, record in sorted(found, key=lambda entry: entry[:2]):
-            if len(matches) > limit and distance > matches[-1][0]:
-                break
-            same_text = {number: record} | self.ranked(self.keys.copies(record.digest.hex()), limit + 1)
-            matches += [(distance, n, r) for n, r in same_text.items() if r.time >= expired_before and r.id != without]
-        return [
-            Match(
-                record.id,
-                record.cluster,
-                distance,
-                similarity(distance, self.settings.bits),
-                record.fingerprint.hex(),
-            )
-            for distance, _, record in sorted(matches, key=lambda entry: entry[:2])[:limit]
-        ]
+        return end, runs()

@@ -1,128 +1,232 @@
-"""Everything that changes a scope, each through one atomic script."""
+"""The one way in which an index changes: read, decide, commit to the journal, apply to the stripes."""
 
-import json
-import zlib
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+import logging
+import random
+import secrets
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, TypeVar
 
-from dupwatch.model import Post
-from dupwatch.settings import Settings
-from dupwatch.store import records
-from dupwatch.store.catalog import Catalog
-from dupwatch.store.connection import ReopenError
-from dupwatch.store.keys import POSTS_PER_BUCKET, RECORDS_PER_LIST, SCATTER
+from dupwatch.client.patience import UnavailableError
+from dupwatch.judging.changes import Changes
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.view import View
+from dupwatch.store import stripes
+from dupwatch.store.journal import Entry, Mark, Tail
+from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_BUCKET
+from dupwatch.store.meta import Meta, Store
+from dupwatch.store.scripts import script
+from dupwatch.store.snapshot import Snapshot
 
-_MOST_PER_CALL = 64
-_REPEATED = 2
+log = logging.getLogger("dupwatch")
+Result = TypeVar("Result")
+
+_LOSSES_BEFORE_A_TURN = 2
+_POLL_SECONDS = 0.001
+_OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
+_KEPT_MICROSECONDS = 1_000_000  # of applied entries, for slow readers and for a stripe that fails over
+_BUCKETS_AT_ONCE = 8
+_END = 2**53
 
 
-class Answer(NamedTuple):
-    """What the index said of a post that is not simply a new original."""
+class ReplacedError(UnavailableError):
+    """The index that a writer was opened on is gone, or busy with another command."""
 
-    is_new: bool
-    distance: int | None
-    duplicate_of: str | None
-    cluster: str
-    fingerprint: bytes
 
-    @classmethod
-    def unpack(cls, raw: bytes) -> "Answer":
-        distance = int.from_bytes(raw[1:3])
-        match, cluster, fingerprint = records.split_sized(raw, 3, 2)
-        found = distance != records.NO_DISTANCE
-        return cls(
-            raw[0] != _REPEATED,
-            distance if found else None,
-            match.decode() or None,
-            cluster.decode(),
-            fingerprint,
+class _Reply(NamedTuple):
+    writers_ahead: int
+    tail: Tail | None  # None if the entry went in
+
+
+class Writer:
+    """For one thread. Any call may fail at any step, and is then safe to make again."""
+
+    def __init__(self, store: Store, meta: Meta, events: Counter[str] | None = None) -> None:
+        self._store, self._connection, self._names = store, store.connection, store.names
+        self.settings, self.layout, self._meta = meta.settings, meta.layout, meta
+        self._events = Counter[str]() if events is None else events
+        self._name = secrets.token_hex(8)
+        self._clock_offset: float | None = None
+        self._buckets = FIRST_BUCKETS
+        self._recent = deque[Entry](maxlen=3)  # our own, which a snapshot then need not fetch
+        self._is_contended = False
+        self._unapplied: Entry | None = None
+        self._applying: Callable[[], list[Any]] | None = None
+
+    def change(
+        self,
+        decide: Callable[[Draft], Result],
+        load: Callable[[View], object] | None = None,
+        frees_memory: bool = False,
+    ) -> Result:
+        """All four steps. `decide` may run several times, and its last result is returned."""
+        result = self.commit(decide, load or (lambda view: None), None, frees_memory)
+        self.settle()
+        return result
+
+    def start_reading(self, keys: Collection[int] = (), scopes: Collection[str] = ()) -> Callable[[], Draft]:
+        """Returns at once, with the function that waits for the reading."""
+        wait = Snapshot(self._connection, self.layout, self._buckets).begin(keys, scopes)
+        return lambda: self._draft(wait())
+
+    def _draft(self, snapshot: Snapshot) -> Draft:
+        snapshot.extend(self._recent)
+        self._buckets = snapshot.latest.buckets
+        seconds = self._store.clock() if self._store.clock else self._redis_time()
+        return Draft(snapshot, self.settings, int(seconds * 1000))
+
+    def _redis_time(self) -> float:
+        """Redis's clock, so that writers need not agree on the time."""
+        if self._clock_offset is None:
+            self._call_script(_END)
+        return time.time() + (self._clock_offset or 0)
+
+    def commit(
+        self,
+        decide: Callable[[Draft], Result],
+        load: Callable[[View], object],
+        loaded: Draft | None = None,
+        frees_memory: bool = False,
+    ) -> Result:
+        """Up to the journal. Nobody may be told the result before `settle` has returned."""
+        losses = _LOSSES_BEFORE_A_TURN if self._is_contended else 0
+        self._is_contended = False
+        while True:
+            if not loaded:
+                load(loaded := self.start_reading()())
+            snapshot = loaded.source
+            assert isinstance(snapshot, Snapshot)
+            while self._catch_up(snapshot, losses >= _LOSSES_BEFORE_A_TURN, frees_memory):
+                if not loaded or loaded.overlays[:-1] != snapshot.tail:
+                    load(loaded := self._draft(snapshot))
+                result, changes, loaded = decide(loaded), loaded.finish(), None
+                self.settle()
+                missed = self._append(snapshot.latest, changes, min(snapshot.marks).position, frees_memory)
+                if not missed:
+                    if self._is_contended:  # others are waiting to apply theirs
+                        self.settle()
+                    return result
+                losses, self._is_contended = losses + 1, True
+                if not snapshot.catch_up(missed):
+                    break
+            loaded = None
+            self.bring_up()
+
+    def _catch_up(self, snapshot: Snapshot, wants_turn: bool, frees_memory: bool) -> bool:
+        """Takes in what others have committed, while waiting for a turn. False if the snapshot is of no more use."""
+        if snapshot.layout is not self.layout or not snapshot.position:
+            return False
+        while wants_turn or not snapshot.is_up_to_date:
+            position = snapshot.position
+            writers_ahead, tail = self._call_script(position, wants_turn, frees_memory=frees_memory)
+            if not (tail and snapshot.catch_up(tail)):
+                return False
+            self._is_contended |= bool(writers_ahead) or snapshot.position != position
+            if not (wants_turn and writers_ahead):
+                break
+            time.sleep(_POLL_SECONDS * writers_ahead**1.5)
+        return True
+
+    def _append(
+        self, last: Mark, changes: Changes, applied: int, frees_memory: bool, after: int | None = None
+    ) -> Tail | None:
+        """None if it went in; otherwise what we had missed."""
+        # A position is about the time, and never one that a lost entry or a dropped index has used.
+        position = max(last.position + random.randrange(1000, 2000), int(self._redis_time() * 1e6))
+        buckets = last.buckets + _BUCKETS_AT_ONCE * (changes.state.records > last.buckets * RECORDS_PER_BUCKET)
+        mark = Mark(position, buckets, changes.state, self.settings.signature)
+        entry = Entry(last.position if after is None else after, last.buckets, mark, changes)
+        trim_to = min(applied, position - _KEPT_MICROSECONDS)
+        appending = (position, mark.packed_state(), entry.pack(), trim_to)
+        if missed := self._call_script(entry.after, False, appending, frees_memory).tail:
+            return missed
+        self._recent.append(entry)
+        self._unapplied, self._buckets = entry, buckets
+        return None
+
+    def _call_script(
+        self, after: int, wants_turn: bool = False, appending: tuple[Any, ...] = (), frees_memory: bool = True
+    ) -> _Reply:
+        names, meta = self._names, self._meta
+        keys = (names.meta, names.head, names.journal, names.writers, names.queue)
+        arguments = (meta.token, meta.busy, self._name, after, int(wants_turn), *appending)
+        reply = self._connection.call(*script("commit", keys, arguments, frees_memory), confirm=bool(appending))
+        if not reply:
+            raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
+        now, writers_ahead, position, detail = reply
+        self._clock_offset = now / 1e6 - time.time()
+        if isinstance(detail, list):
+            return _Reply(writers_ahead, Tail.parse(position, detail))
+        if self._recent and 0 <= int(float(detail)) < self._recent[-1].mark.position:
+            self._report_loss()
+        return _Reply(0, None)
+
+    def start_applying(self) -> None:
+        """Lets Redis work on our last commit while we get on with the next."""
+        if self._unapplied and not self._applying:
+            commands = stripes.commands(self.layout, self._unapplied)
+            deadline = time.monotonic() + _OWNER_SECONDS * self._is_contended
+            while time.monotonic() < deadline and min(self._marks()).position < self._unapplied.after:
+                time.sleep(_POLL_SECONDS)
+            self._applying = self._connection.send(commands, confirm=True)
+
+    def settle(self) -> None:
+        """Returns once every stripe has our last commit."""
+        self.start_applying()
+        receive, self._applying = self._applying, None
+        if receive and self._unapplied and min(receive())[0] < self._unapplied.mark.position:
+            self.bring_up()
+        self._unapplied = None
+
+    def _marks(self) -> list[Mark]:
+        return [Mark.parse(*reply) for reply in self._connection.calls(map(Mark.question, self.layout.marks))]
+
+    def bring_up(self) -> None:
+        """Applies whatever any stripe lacks. If Redis has lost writes, reports it and goes on from what is left."""
+        while True:
+            snapshot = Snapshot(self._connection, self.layout).begin()()
+            positions = [mark.position for mark in snapshot.marks]
+            tail = self._call_script(min(positions)).tail or Tail(0, [])
+            if self._recent and self._recent[-1].mark.position > tail.position:
+                self._report_loss()
+            if 0 < tail.position >= max(positions) and (tail.entries or min(positions) == tail.position):
+                break
+            # The index is new, a stripe is ahead, or what one lacks has been trimmed: an empty entry unites them.
+            if self._append(snapshot.latest, Changes(snapshot.state), 0, True, after=tail.position):
+                time.sleep(_POLL_SECONDS)
+        for entry in tail.entries:
+            self._replay(entry, positions)
+
+    def _replay(self, entry: Entry, positions: list[int]) -> None:
+        if behind := [stripe for stripe, position in enumerate(positions) if position < entry.mark.position]:
+            commands = stripes.commands(self.layout, entry, positions)
+            replies = self._connection.calls((commands[stripe] for stripe in behind), confirm=True)
+            jumps = []
+            for stripe, (position, was_applied) in zip(behind, replies, strict=True):
+                jumps += [positions[stripe]] * (was_applied and positions[stripe] != entry.after)
+                positions[stripe] = position
+            if jumps:
+                self._report_loss(was_emptied=0 in jumps)
+
+    def _report_loss(self, was_emptied: bool = False) -> None:
+        self._recent.clear()
+        self._events["index_resets" if was_emptied else "lost_writes"] += 1
+        log.error(
+            "%s has lost writes that Redis had acknowledged, as %s; copies of those posts will pass as originals. "
+            "Run dupwatch index check --repair",
+            self._store,
+            "a part of it was emptied" if was_emptied else "in a failover without --redis-replicas",
         )
 
+    def trim(self, up_to: int = _END) -> int:
+        """Empties the journal of what every stripe has; returns that position."""
+        applied = min(self._marks()).position
+        self._connection.call("XTRIM", self._names.journal, "MINID", min(up_to, applied) + 1)
+        return applied
 
-def pack_post(
-    post: Post,
-    origin: tuple[str, int],
-    is_blank: bool,
-    digest: bytes,
-    keys: memoryview,
-    fingerprint: memoryview,
-    excerpts: bool,
-) -> bytes:
-    """A post as judge.lua reads it."""
-    identity = str(post.id).encode()
-    content = post.text if post.features is None else f"{digest.hex()}{post.text}"
-    source = zlib.crc32(origin[0].encode(errors="replace"))
-    return b"".join(
-        (
-            (is_blank << 80 | source << 48 | origin[1] & (1 << 48) - 1).to_bytes(11),
-            records.body(identity, digest, records.text_hash(content), keys, fingerprint),
-            records.sized(identity),
-            records.sized(records.excerpt(post.text).encode() if excerpts and post.text else b""),
-        )
-    )
-
-
-class ScopeWriter:
-    def __init__(self, catalog: Catalog, scope: str, settings: Settings) -> None:
-        self._catalog, self._keys = catalog, catalog.keys.scope(scope)
-        self.judged = 0
-        self._config = json.dumps(
-            {
-                "names": self._keys.for_scripts(settings),
-                "named": bool(scope),
-                "signature": settings.signature,
-                "bytes": settings.bits // 8,
-                "segments": settings.segments,
-                "threshold": settings.threshold,
-                "set_limit": settings.set_limit,
-                "segment_limit": settings.segment_limit,
-                "candidate_limit": (settings.set_limit + 1) // 2,
-                "retention": settings.retention * 1000,
-                "max_posts": settings.max_posts,
-                "records_per_list": RECORDS_PER_LIST,
-                "posts_per_bucket": POSTS_PER_BUCKET,
-                "scatter": SCATTER,
-            }
-        )
-
-    def _run(self, script: str, arguments: Sequence[Any] = ()) -> Any:
-        # Redis's clock, unless one is injected, so that workers need not agree on the time.
-        config = f'{self._config[:-1]}, "now": {self._catalog.now()}}}' if self._catalog.clock else self._config
-        return self._catalog.connection.run(script, [self._keys.state], [config, *arguments])
-
-    def _run_over(self, script: str, items: Sequence[bytes]) -> Iterator[Any]:
-        done = 0
-        while done < len(items):
-            answers = self._run(script, items[done : done + _MOST_PER_CALL])
-            done += len(answers)
-            yield from answers
-
-    def judge(self, posts: Sequence[bytes]) -> tuple[int, int, int, list[bytes | int]]:
-        """Candidates examined, searches cut short, posts found lost, and answers for as many as there was time for."""
-        examined, cuts, before, after, *answers = self._run("judge", posts[:_MOST_PER_CALL])
-        lost, self.judged = max(0, self.judged - before), after
-        return examined, cuts, lost, answers
-
-    def forget(self, ids: Sequence[str]) -> list[bool]:
-        encoded = [post_id.encode(errors="surrogatepass") for post_id in ids]
-        try:
-            keyed = [records.id_key(identity).to_bytes(4) + identity for identity in encoded]
-            return [bool(found) for found in self._run_over("forget", keyed)]
-        except ReopenError:
-            return [False] * len(ids)
-
-    def restore(self, packed: Sequence[bytes]) -> int:
-        return sum(self._run_over("restore", packed))
-
-    def expire(self) -> tuple[int, bool]:
-        """One script's worth: the posts removed, and whether more are due."""
-        try:
-            removed, more_due, is_gone = self._run("expire")
-        except ReopenError:
-            return 0, False
-        if is_gone:
-            self._catalog.retire_scope(self._keys.scope)
-        return removed, bool(more_due)
-
-    def repair(self, remedy: str, *arguments: Any) -> None:
-        self._run("repair", [remedy, *arguments])
+    def close(self) -> None:
+        if self._recent:
+            self.settle()
+            self.trim()
+            self._connection.call("ZREM", self._names.writers, self._name)

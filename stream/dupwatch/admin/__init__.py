@@ -1,0 +1,1 @@
+"""What `Index` does beyond reading a post: statistics, clusters, checks, exports and upgrades."""

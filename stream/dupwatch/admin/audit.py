@@ -1,0 +1,237 @@
+"""Finds where the records and what is derived from them disagree, and mends it.
+
+Workers may be running. So a quick pass over the keys only finds suspects; each is then looked at as of
+one point of the journal, and mended by an ordinary commit.
+"""
+
+import functools
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from dupwatch.admin import inspections
+from dupwatch.admin.inspections import Findings, Problem
+from dupwatch.client.connection import pairs
+from dupwatch.errors import DamageError
+from dupwatch.iteration import batched
+from dupwatch.judging.changes import Tally
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.keys import FIRST_SEGMENT, scope_of_ranking
+from dupwatch.judging.records import Role
+from dupwatch.store.journal import Mark, read_tail
+from dupwatch.store.layout import TYPES, addresses, kind_of
+from dupwatch.store.reader import Reader
+from dupwatch.store.snapshot import ranked_numbers
+from dupwatch.store.tables import MEMBER_BYTES, filings_in
+from dupwatch.store.writer import Writer
+
+_REPAIR_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class CheckReport:
+    ok: bool  # whether the index is sound now
+    posts: int
+    problems: list[Problem]
+    repaired: bool
+
+
+def check(reader: Reader, writer: Writer | None) -> CheckReport:
+    """With a writer, it repairs."""
+    problems = remaining = list(_Audit(reader, writer).problems())
+    # One repair can uncover another, such as a count that can be taken only while nothing changes.
+    for _ in range(_REPAIR_ROUNDS if writer else 0):
+        remaining = remaining and list(_Audit(reader, writer).problems())
+    is_readable = not any(problem.kind == "wrong type" for problem in remaining)
+    posts = sum(tally.posts for tally in reader.tallies().values()) if is_readable else 0
+    return CheckReport(not remaining, posts, problems, bool(problems) and not remaining)
+
+
+class _Audit:
+    def __init__(self, reader: Reader, writer: Writer | None) -> None:
+        self._reader, self._writer, self._connection, self._layout = reader, writer, reader.connection, reader.layout
+        self._keys: dict[str, list[bytes]] = defaultdict(list)  # by kind
+        # How many members the records have been found to account for, in each bucket and each ranking.
+        self._in_buckets, self._in_rankings = Counter[int](), Counter[str]()
+        self._counted: dict[str, Tally] = defaultdict(Tally)
+        self._records = 0
+
+    def problems(self) -> Iterator[Problem]:
+        for precondition in (self._check_types, self._check_marks):
+            found = list(precondition())
+            yield from found
+            if found and not self._writer:
+                return
+        start = self._reader.snapshot().latest
+        for check_part in (self._check_records, self._check_sets, self._check_pages, self._check_rankings):
+            yield from check_part(start.buckets)
+        yield from self._check_sizes()
+        yield from self._check_counts(start.position)
+
+    def _inspect(self, inspection: Callable[..., Findings], *arguments: Any) -> Findings:
+        """An inspection also drafts its remedies, which only a repair commits."""
+        inspect, now = functools.partial(inspection, self._layout, *arguments), self._reader.now()
+        findings = self._reader.settled(lambda snapshot: inspect(Draft(snapshot, self._reader.settings, now)))
+        if findings.problems and self._writer:
+            self._writer.change(inspect, frees_memory=True)
+        return findings
+
+    def _remove(self, *command: Any) -> None:
+        """For what no entry of the journal can have written."""
+        if self._writer:
+            self._connection.call(*command)
+
+    def _check_types(self) -> Iterator[Problem]:
+        for keys in batched(dict.fromkeys(self._connection.scan(self._layout.names.pattern)), 1000):
+            for key, found in zip(keys, self._connection.calls(("TYPE", key) for key in keys), strict=True):
+                kind, _ = kind_of(key)
+                is_ours = key.startswith(self._layout.names.stripes.encode()) or kind in self._layout.names.KINDS
+                if is_ours and found == TYPES.get(kind):
+                    self._keys[kind].append(key)
+                elif is_ours and kind in TYPES and found != b"none":
+                    yield Problem("wrong type", _shown(key), f"a {found.decode()}, not a {TYPES[kind].decode()}")
+                    self._remove("UNLINK", key)
+
+    def _check_marks(self) -> Iterator[Problem]:
+        names = self._layout.names
+        for key in (names.head, *self._layout.marks):
+            try:
+                Mark.parse(*self._connection.call(*Mark.question(key)))
+            except DamageError:
+                yield Problem("bad state", key, "unreadable")
+                self._remove("UNLINK", key)
+                if not self._writer:
+                    return
+        misfit = None
+        while True:  # a stripe that moves is only being overtaken by a trim
+            marks = self._reader.snapshot().marks
+            tail = read_tail(self._connection, names, min(marks).position)
+            points = {tail.position, *(entry.after for entry in tail.entries)}
+            if all(mark.position in points for mark in marks):
+                return
+            if misfit == (misfit := [mark for mark in marks if mark.position not in points]):
+                break
+        yield Problem("bad state", names.head, "a stripe does not fit the journal, so Redis has lost writes")
+        if self._writer:
+            self._writer.bring_up()
+
+    def _check_records(self, buckets: int) -> Iterator[Problem]:
+        for numbers in self._reader.numbers()[1]:
+            findings = self._inspect(inspections.records, numbers)
+            yield from findings.problems
+            self._in_buckets.update(addresses(findings.keys, buckets))
+            self._in_rankings.update(findings.rankings)
+            self._records += len(findings.records)
+            for record in findings.records:
+                self._counted[record.scope].posts += record.role != Role.BLANK
+                self._counted[record.scope].duplicates += record.duplicate_of is not None
+
+    def _check_sets(self, _: int) -> Iterator[Problem]:
+        for keys in batched(self._keys["segment"], 500):
+            sizes = self._connection.calls(("SCARD", key) for key in keys)
+            suspects = [
+                (key, _address_of_set(key))
+                for key, size in zip(keys, sizes, strict=True)
+                if size != self._in_buckets[_address_of_set(key)]
+            ]
+            before = self._reader.snapshot().marks
+            members = self._connection.calls(("SMEMBERS", key) for key, _ in suspects)
+            yield from self._check_buckets(list(zip(suspects, members, strict=True)), before)
+
+    def _check_pages(self, _: int) -> Iterator[Problem]:
+        for key in self._keys["pages"]:
+            before = self._reader.snapshot().marks
+            for flat in self._connection.pages("HSCAN", key):
+                pages = {int(field): page for field, page in pairs(flat).items() if field.isdigit()}
+                suspects = [
+                    ((key, at), page) for at, page in pages.items() if len(page) != MEMBER_BYTES * self._in_buckets[at]
+                ]
+                yield from self._check_buckets(suspects, before)
+                before = self._reader.snapshot().marks
+
+    def _check_buckets(
+        self, suspects: Sequence[tuple[tuple[bytes, int], Any]], before: list[Mark]
+    ) -> Iterator[Problem]:
+        """Each suspect is a Redis key and an address, with the page or the members that were there."""
+        if not suspects:
+            return
+        after, filings = self._reader.snapshot().marks, list[tuple[int, int]]()
+        for (key, address), members in suspects:
+            found, stripe = list(filings_in(address, members)), self._layout.stripe_of(address)
+            counts = range(before[stripe].buckets, after[stripe].buckets + 1)
+            sound = {
+                filing for filing in found if filing and any(addresses(filing[:1], n) == [address] for n in counts)
+            }
+            filings += sound
+            if len(sound) < len(found):
+                yield Problem("stray member", _shown(key), "a member is malformed, repeated or in the wrong bucket")
+                self._remove(*(("HDEL", key, address) if isinstance(members, bytes) else ("UNLINK", key)))
+                if self._writer:
+                    self._inspect(inspections.records, sorted({number for _, number in sound}))
+        for some in batched(filings, 1024):
+            yield from self._inspect(inspections.filings, some).problems
+
+    def _check_rankings(self, _: int) -> Iterator[Problem]:
+        for keys in batched(self._keys["cluster"] + self._keys["copies"], 500):
+            suspects = []
+            for key, size in zip(keys, self._connection.calls(("ZCARD", key) for key in keys), strict=True):
+                name = ":".join(kind_of(key))
+                pages = self._connection.pages("ZSCAN", key) if size != self._in_rankings[name] else ()
+                for member in (member for page in pages for member in page[::2]):
+                    if number := ranked_numbers([member])[0]:
+                        suspects.append((name, number))
+                    else:
+                        yield Problem("stray member", _shown(key), _shown(member))
+                        self._remove("ZREM", key, member)
+            for some in batched(suspects, 1024):
+                yield from self._inspect(inspections.ranks, some).problems
+
+    def _check_sizes(self) -> Iterator[Problem]:
+        names = {":".join(kind_of(key)) for key in self._keys["cluster"]}
+        for key in self._keys["sizes"] + self._keys["growth"]:
+            names.update(_shown(name) for page in self._connection.pages("ZSCAN", key) for name in page[::2])
+        for some in batched(names, 200):
+            # A busy cluster changes between any two reads, so only one that holds still can be wrong.
+            measured = self._measured(some)
+            wrong = self._measured([name for name, (_, _, is_wrong) in measured.items() if is_wrong])
+            for name, (size, _, _) in measured.items():
+                self._counted[scope_of_ranking(name)].clusters += size > 1
+            for name in (name for name, (_, _, is_wrong) in wrong.items() if is_wrong):
+                yield Problem("wrong size", self._layout.ranking(name), "its size or its latest arrival is misrecorded")
+                if self._writer:
+                    self._writer.change(functools.partial(self._resize, name), frees_memory=True)
+
+    def _measured(self, names: Sequence[str]) -> dict[str, tuple[int, int, bool]]:
+        """Each cluster's size and latest arrival, and whether `sizes` or `growth` disagrees."""
+        commands: list[tuple[Any, ...]] = []
+        for name in names:
+            key, prefix = self._layout.ranking(name), self._layout.prefixes[self._layout.stripe_of_name(name)]
+            listings = [("ZSCORE", prefix + "sizes", name), ("ZSCORE", prefix + "growth", name)]
+            commands += [("ZCARD", key), *listings, ("ZRANGE", key, -1, -1, "WITHSCORES"), ("ZCARD", key)]
+        measured = {}
+        for name, (size, listed, grew, last, again) in zip(
+            names, batched(self._connection.calls(commands), 5), strict=True
+        ):
+            is_wrong = size == again and ((listed and float(listed)) != (size or None) or bool(grew) != bool(size))
+            measured[name] = size, int(float(last[1])) if last else 0, is_wrong
+        return measured
+
+    def _resize(self, name: str, draft: Draft) -> None:
+        if not any(name in changes.sizes for changes in draft.overlays):
+            draft.changes.sizes[name], draft.changes.latest[name], _ = self._measured([name])[name]
+
+    def _check_counts(self, position: int) -> Iterator[Problem]:
+        """Possible only if nothing has changed since the counting began."""
+        scopes = {scope: self._counted[scope] for scope in (*self._reader.tallies(), *self._counted)}
+        if self._reader.snapshot().latest.position == position:
+            yield from self._inspect(inspections.counts, position, self._records, scopes).problems
+
+
+def _shown(name: bytes) -> str:
+    return name.decode(errors="replace")
+
+
+def _address_of_set(key: bytes) -> int:
+    segment, _, bucket = kind_of(key)[1].partition(":")
+    return int(bucket) << 8 | FIRST_SEGMENT + int(segment) if segment.isdecimal() and bucket.isdecimal() else 0xFF

@@ -1,0 +1,131 @@
+"""Export and import. docs/storage.md describes the file."""
+
+import base64
+import functools
+import hashlib
+import json
+import struct
+import zlib
+from collections.abc import Iterator
+from typing import IO, Any
+
+from dupwatch.admin import format1
+from dupwatch.errors import InputError
+from dupwatch.fingerprinting.frequencies import SLOTS, Frequencies
+from dupwatch.iteration import batched
+from dupwatch.judging import decisions, keys
+from dupwatch.judging.records import Record, Role
+from dupwatch.settings import Settings, create
+from dupwatch.store import frequencies as stored_frequencies
+from dupwatch.store.meta import Store
+from dupwatch.store.reader import Reader
+from dupwatch.store.writer import Writer
+
+_NAME, _VERSION = "dupwatch-export", 2
+_BINARY_FIELDS = ("digest", "text_hash", "fingerprint", "omitted", "history")
+_CATCH_UP_ROUNDS = 5
+
+
+def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
+    checksum, posts, settings = hashlib.sha256(), 0, reader.settings
+
+    def put(entry: dict[str, Any]) -> None:
+        line = json.dumps(entry).encode() + b"\n"
+        checksum.update(line)
+        file.write(line)
+
+    counts = base64.b64encode(zlib.compress(frequencies.packed())).decode()
+    head = {"format": _NAME, "version": _VERSION, "settings": settings.to_dict()}
+    put(head | {"documents": frequencies.documents, "counts": counts})
+    for record in _records(reader):
+        entry = record._asdict() | {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
+        del entry["samples"]
+        put(entry | {"role": record.role.name.lower(), "keys": keys.search_values(record, settings)})
+        posts += record.role != Role.BLANK
+    put({"end": True, "posts": posts, "sha256": checksum.hexdigest()})
+    return posts
+
+
+def _records(reader: Reader) -> Iterator[Record]:
+    """A post edited meanwhile gets a new number, so follow the end a few times."""
+    done, expired_before = 0, reader.expired_before()
+    for _ in range(_CATCH_UP_ROUNDS):
+        done, runs = reader.numbers(done)
+        for numbers in runs:
+            yield from (record for record in reader.records(numbers).values() if record.time >= expired_before)
+
+
+def read(store: Store, file: IO[bytes], shards: int | None) -> int:
+    """The whole file is checked before the first write, and a failure after that takes the index away again."""
+    version, settings, frequencies = _header(file.readline(1 << 21))
+    for _ in _entries(file, version, settings):
+        pass
+    if not store.create(settings, shards, busy="import") or not (meta := store.read()):
+        store.require()
+        raise InputError(
+            f"index '{store.names.index}' exists; drop it first, or import under another name with --index"
+        )
+    try:
+        writer = Writer(store, meta)
+        for some in batched(_entries(file, version, settings), 256):
+            writer.change(functools.partial(decisions.restore, arriving=some))
+        writer.close()
+        stored_frequencies.save(store, frequencies, stored_frequencies.load(store)[1])
+        store.connection.call("HDEL", store.names.meta, "busy")
+    except BaseException:
+        store.drop()
+        raise
+    return sum(tally.posts for tally in Reader(store, meta).tallies().values())
+
+
+def _header(line: bytes) -> tuple[int, Settings, Frequencies]:
+    try:
+        header = json.loads(line)
+        version = header["version"] if header["format"] == _NAME else None
+    except (ValueError, KeyError, TypeError, RecursionError):
+        version = None
+    if version is None:
+        raise InputError("this is not a dupwatch export, or it is cut short within its first line")
+    if version not in (1, _VERSION):
+        raise InputError(
+            f"this export has version {version}, and this dupwatch reads versions up to {_VERSION}; upgrade dupwatch"
+        )
+    try:
+        counts = zlib.decompressobj().decompress(base64.b64decode(header["counts"]), 2 * SLOTS + 1)
+        if len(counts) != 2 * SLOTS:
+            raise ValueError("the frequencies have the wrong size")
+        return version, create(header["settings"]), Frequencies(int(header["documents"]), counts)
+    except (ValueError, KeyError, TypeError, zlib.error) as error:
+        raise InputError(f"the export's first line is damaged: {error}") from None
+
+
+def _entries(file: IO[bytes], version: int, settings: Settings) -> Iterator[Record]:
+    """Raises unless the file ends with the right checksum."""
+    file.seek(0)
+    lines = (line.rstrip(b"\r\n") + b"\n" for line in file if line.strip())
+    checksum = hashlib.sha256(next(lines).removeprefix(b"\xef\xbb\xbf"))
+    for number, line in enumerate(lines, 2):
+        try:
+            entry = json.loads(line)
+            if "end" in entry:
+                if entry["sha256"] != checksum.hexdigest() or next(lines, None):
+                    raise InputError("the export does not match its checksum; nothing was imported")
+                return
+            record = _record(format1.complete_export_entry(entry) if version == 1 else entry, settings)
+        except InputError:
+            raise
+        except Exception:
+            raise InputError(f"the export is truncated or damaged at line {number}; nothing was imported") from None
+        checksum.update(line)
+        yield record
+    raise InputError("the export is truncated: its closing line is missing; nothing was imported")
+
+
+def _record(entry: dict[str, Any], settings: Settings) -> Record:
+    samples = struct.pack(f">{settings.samples}I", *entry.pop("keys")[settings.segments :])
+    entry |= {name: bytes.fromhex(entry[name]) for name in _BINARY_FIELDS}
+    entry |= {"role": Role[entry["role"].upper()], "samples": samples}
+    record = Record(**entry)
+    if Record.unpack(record.pack(), settings) != record:
+        raise ValueError
+    return record

@@ -1,0 +1,183 @@
+"""Everything that knows format 1: reading such an index, and upgrading it.
+
+Each scope had a hash tag of its own, with a `state` hash and its records in lists, `posts:N`. All its
+other keys were derived from those, so an upgrade copies the records and builds the rest anew.
+"""
+
+import contextlib
+import functools
+import json
+import logging
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+from urllib.parse import quote
+
+from dupwatch.client.connection import pairs
+from dupwatch.iteration import batched
+from dupwatch.judging import decisions
+from dupwatch.judging.changes import Tally
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.records import Record, Role, split_sized
+from dupwatch.settings import Settings
+from dupwatch.store.layout import FORMAT, kind_of
+from dupwatch.store.meta import MIGRATING, Meta, Store
+from dupwatch.store.reader import Reader
+from dupwatch.store.scripts import script
+from dupwatch.store.writer import ReplacedError, Writer
+
+log = logging.getLogger("dupwatch")
+
+_RECORDS_PER_LIST = 128
+_COUNTERS = ("posts", "duplicates", "judged", "flagged", "cuts", "head", "next")
+_KINDS = ("state", "scopes", "posts", "id", "text", "segment", "sample", "copies", "cluster", "sizes", "growth")
+_PROGRESS_SECONDS = 5
+
+
+def _prefix(store: Store, scope: str) -> str:
+    return f"{store.names.prefix[:-2]}/{quote(scope, safe='', errors='replace')}}}:" if scope else store.names.prefix
+
+
+def signature(store: Store) -> str:
+    """That of the settings which a format-1 index was built with, if there is one."""
+    return bytes(store.connection.call("HGET", _prefix(store, "") + "state", "signature") or b"").decode(
+        errors="replace"
+    )
+
+
+def tallies(store: Store) -> dict[str, Tally]:
+    connection = store.connection
+    listed = (name for page in connection.pages("SSCAN", store.names.prefix + "scopes") for name in page)
+    scopes = sorted({"", *(name.decode(errors="replace") for name in listed)})
+    found = {}
+    for scope, state in zip(
+        scopes, connection.calls(("HGETALL", _prefix(store, name) + "state") for name in scopes), strict=True
+    ):
+        values = {name.decode(errors="replace"): value for name, value in pairs(state).items() if value.isdigit()}
+        found[scope] = Tally(**{name: int(values.get(name, 0)) for name in _COUNTERS})
+    return found
+
+
+def _records(store: Store, settings: Settings, scope: str, start: int, end: int) -> Iterator[Record]:
+    for chunk in range(start // _RECORDS_PER_LIST, -(-end // _RECORDS_PER_LIST)):
+        raws = store.connection.call("LRANGE", f"{_prefix(store, scope)}posts:{chunk}", 0, -1)
+        for number, raw in enumerate(raws, chunk * _RECORDS_PER_LIST):
+            try:
+                if raw and number >= start:
+                    yield _unpack(raw, settings, scope, number)
+            except ValueError:
+                log.warning("post number %d of scope %r is unreadable, and is left out", number, scope)
+
+
+def _unpack(raw: bytes, settings: Settings, scope: str, number: int) -> Record:
+    """Role, time, distance, id key, digest, text hash, keys, fingerprint, five strings, and the history."""
+    samples_at = 27 + 4 * settings.segments
+    fingerprint_at = samples_at + 4 * settings.samples
+    strings_at = fingerprint_at + settings.bits // 8
+    identity, match, cluster, excerpt, omitted, history = split_sized(raw, strings_at, 5)
+    if not identity:
+        raise ValueError("no id")
+    return Record(
+        scope=scope,
+        id=identity.decode(),
+        role=Role(raw[0]),
+        time=int.from_bytes(raw[1:7]),
+        place=number,
+        first_place=number,
+        digest=raw[13:21],
+        text_hash=raw[21:27],
+        fingerprint=raw[fingerprint_at:strings_at],
+        samples=raw[samples_at:fingerprint_at],
+        distance=int.from_bytes(raw[7:9]) if match else None,
+        duplicate_of=match.decode() or None,
+        cluster=(cluster or identity).decode(),
+        excerpt=excerpt.decode(),
+        omitted=omitted,
+        history=history,
+    )
+
+
+def complete_export_entry(entry: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 had no places; a post without one takes the next."""
+    return entry | {"place": 0, "first_place": 0}
+
+
+def copy(source: Store, old: dict[str, Tally], target: Store, meta: Meta) -> None:
+    """A record's place is its old number, so a scope's tally says where an interrupted copy goes on."""
+    writer, copied = Writer(target, meta), Reader(target, meta).tallies()
+    total, done = sum(tally.posts for tally in old.values()), sum(tally.posts for tally in copied.values())
+    starts = {scope: max(tally.head, copied.get(scope, Tally()).next) for scope, tally in old.items()}
+    records = (
+        found for scope in old for found in _records(source, meta.settings, scope, starts[scope], old[scope].next)
+    )
+    told_at = time.monotonic()
+    for some in batched(records, 256):
+        writer.change(functools.partial(_restore_new, some))
+        done += len(some)
+        if time.monotonic() > told_at + _PROGRESS_SECONDS:
+            told_at = time.monotonic()
+            log.info("copied %s of %s posts", f"{min(done, total):,}", f"{total:,}")
+    for totals in batched(old.items(), 256):
+        writer.change(functools.partial(_restore_totals, dict(totals)))
+    writer.close()
+
+
+def _restore_new(records: list[Record], draft: Draft) -> None:
+    """Another process may be copying too."""
+    draft.load_tallies(record.scope for record in records)
+    decisions.restore(draft, [record for record in records if record.place >= draft.tally(record.scope).next])
+
+
+def _restore_totals(old: dict[str, Tally], draft: Draft) -> None:
+    draft.load_tallies(old)
+    for scope, before in old.items():
+        tally = draft.tally(scope)
+        tally.judged, tally.flagged, tally.cuts = before.judged, before.flagged, before.cuts
+
+
+def throwaway_copy(source: Store, meta: Meta, old: dict[str, Tally]) -> Store:
+    """For reading verbs, which never upgrade."""
+    log.info("%s has format 1, so it is read through a temporary copy; the first writer upgrades it", source)
+    target = Store(None, source.names.index, None, clock=source.clock)
+    try:
+        target.create(meta.settings, None)
+        copy(source, old, target, target.require())
+    except BaseException:
+        target.close()
+        raise
+    return target
+
+
+def upgraded(store: Store, meta: Meta, shards: int | None = None) -> Meta:
+    """Takes up an upgrade at whichever step it has reached. Several processes may do so at once."""
+    key = store.names.meta
+    if meta.format == 1:
+        stripes = json.dumps(store.labels_for(shards))
+        store.swap(key, "format", "1", format=FORMAT, stripes=stripes, busy=MIGRATING, leftovers=1)
+        meta = store.require()
+    if meta.busy == MIGRATING:
+        log.info("upgrading %s to format %d", store, FORMAT)
+        with contextlib.suppress(ReplacedError):  # another process has finished first
+            fenced = None
+            while fenced != (old := _fenced(store)):  # an old worker may have been opening a scope
+                copy(store, fenced := old, store, meta)
+            store.swap(key, "busy", MIGRATING, busy="")
+        meta = store.require()
+    if meta.has_leftovers:
+        own = store.names.stripes.encode()
+        doomed = (name for name in store.connection.scan(store.names.pattern) if not name.startswith(own))
+        for names in batched((name for name in doomed if kind_of(name)[0] in _KINDS), 500):
+            store.connection.calls(("UNLINK", name) for name in names)
+        store.connection.call("HDEL", key, "leftovers")
+        log.info("upgraded %s", store)
+    return replace(meta, has_leftovers=False)
+
+
+def _fenced(store: Store) -> dict[str, Tally]:
+    """Old scripts refuse a scope with another signature. Their worker then reads the new format, and stops."""
+    states = [_prefix(store, scope) + "state" for scope in tallies(store)]
+    store.connection.calls(
+        (script("swap", [state, state], ["", "", "signature", "upgraded"]) for state in states), True
+    )
+    return tallies(store)

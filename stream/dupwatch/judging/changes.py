@@ -1,0 +1,109 @@
+"""What one decision changes in an index. Every value is absolute, so applying it twice is applying it once."""
+
+import json
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+
+class State(NamedTuple):
+    """Of the index as a whole."""
+
+    next: int = 1  # the next record's number, which is never used again
+    records: int = 0
+    clock: int = 0  # the latest arrival, in milliseconds
+
+
+@dataclass(slots=True)
+class Tally:
+    """Of one scope."""
+
+    posts: int = 0
+    duplicates: int = 0
+    clusters: int = 0
+    judged: int = 0
+    flagged: int = 0
+    cuts: int = 0
+    head: int = 0  # no record has an earlier place
+    next: int = 0  # the next record's place
+    oldest: int = 0  # no record has an earlier time
+
+    def pack(self) -> str:
+        return (
+            f"{self.posts} {self.duplicates} {self.clusters} {self.judged} {self.flagged} {self.cuts} "
+            f"{self.head} {self.next} {self.oldest}"
+        )
+
+    @classmethod
+    def unpack(cls, packed: str) -> "Tally":
+        """A damaged one reads as empty, which `index check` finds and mends."""
+        try:
+            return cls(*map(int, packed.split()))
+        except (ValueError, TypeError):
+            return cls()
+
+
+@dataclass(slots=True)
+class Filings:
+    """Pairs of a key and a record's number."""
+
+    keys: list[int] = field(default_factory=list)
+    numbers: list[int] = field(default_factory=list)
+
+    def add(self, keys: Sequence[int], number: int) -> None:
+        self.keys += keys
+        self.numbers += [number] * len(keys)
+
+    def cancel(self, other: "Filings") -> None:
+        """Takes the pairs that both have out of both."""
+        if other.numbers and not set(other.numbers).isdisjoint(self.numbers):
+            ours, theirs = (list(zip(side.keys, side.numbers, strict=True)) for side in (self, other))
+            both = set(ours).intersection(theirs)
+            for side, pairs in ((self, ours), (other, theirs)):
+                kept = [pair for pair in pairs if pair not in both]
+                side.keys, side.numbers = [key for key, _ in kept], [number for _, number in kept]
+
+
+@dataclass(slots=True)
+class Changes:
+    """An empty record, an empty tally, a time of None and a size of 0 each mean a removal."""
+
+    state: State
+    records: dict[int, bytes] = field(default_factory=dict)
+    filed: Filings = field(default_factory=Filings)
+    unfiled: Filings = field(default_factory=Filings)
+    tallies: dict[str, str] = field(default_factory=dict)
+    rankings: dict[str, dict[int, int | None]] = field(default_factory=dict)  # each post's time
+    sizes: dict[str, int] = field(default_factory=dict)  # by the cluster's ranking
+    latest: dict[str, int] = field(default_factory=dict)  # when each cluster last grew
+
+    def pack(self) -> bytes:
+        """A line of JSON, the integers that it counts, then the records."""
+        filed, unfiled = self.filed, self.unfiled
+        counts = (len(self.records), len(filed.keys), len(unfiled.keys))
+        rankings = {name: list(members.items()) for name, members in self.rankings.items()}
+        head = json.dumps([counts, self.state, self.tallies, rankings, self.sizes, self.latest])
+        integers = [*self.records, *map(len, self.records.values())]
+        integers += filed.keys + filed.numbers + unfiled.keys + unfiled.numbers
+        return b"".join((head.encode(), b"\n", struct.pack(f"<{len(integers)}q", *integers), *self.records.values()))
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Changes":
+        head, _, body = packed.partition(b"\n")
+        counts, state, tallies, rankings, sizes, latest = json.loads(head)
+        integers = list(struct.unpack_from(f"<{2 * sum(counts)}q", body))
+        bounds = accumulate((count for count in counts for _ in range(2)), initial=0)
+        numbers, lengths, *filings = (integers[start:end] for start, end in pairwise(bounds))
+        records = [body[start:end] for start, end in pairwise(accumulate(lengths, initial=8 * len(integers)))]
+        return cls(
+            State(*state),
+            dict(zip(numbers, records, strict=True)),
+            Filings(*filings[:2]),
+            Filings(*filings[2:]),
+            tallies,
+            {name: dict(members) for name, members in rankings.items()},
+            sizes,
+            latest,
+        )

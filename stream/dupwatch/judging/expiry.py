@@ -1,0 +1,76 @@
+"""Removes a scope's oldest posts when they are past the window or over the cap."""
+
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+from dupwatch.judging import keys
+from dupwatch.judging.changes import Tally
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.keys import PLACES_PER_KEY
+from dupwatch.judging.records import Role
+from dupwatch.judging.view import Stored, View
+
+_KEYS_AT_ONCE = 32
+
+
+def is_due(view: View, tally: Tally, arriving: int = 0) -> bool:
+    """Whether a sweep may find something to do."""
+    if tally.head == tally.next:
+        return False
+    return tally.oldest < view.expired_before or not tally.posts or is_over_cap(view, tally, arriving)
+
+
+def is_over_cap(view: View, tally: Tally, arriving: int = 0) -> bool:
+    cap = view.settings.max_posts
+    # Edits leave gaps in the order, and blank records; under a cap those must not pile up either.
+    return bool(cap) and (tally.posts + arriving > cap or tally.next - tally.head > 8 * cap + 1024)
+
+
+def _order_keys(scope: str, start: int, end: int) -> list[int]:
+    return [keys.order_key(scope, place) for place in range(start - start % PLACES_PER_KEY, end, PLACES_PER_KEY)]
+
+
+def load_oldest(view: View, counts: Mapping[str, int]) -> None:
+    """About so many of each scope's oldest posts, and the one that follows them."""
+    view.load_tallies(counts)
+    spans = {
+        scope: _order_keys(scope, view.tally(scope).head, view.tally(scope).head + counts[scope] + 1)
+        for scope in counts
+    }
+    view.load_filed(key for span in spans.values() for key in span)
+    numbers = [
+        number
+        for scope, span in spans.items()
+        for number in sorted(number for key in span for number in view.filed[key])[: counts[scope] + 1]
+    ]
+    view.load_copies(record for _, record in view.stored(numbers) if record.role == Role.INDEXED)
+
+
+def oldest_first(view: View, scope: str, start: int = 0) -> Iterator[Stored]:
+    """A scope's records from a place on."""
+    tally = view.tally(scope)
+    start = max(start, tally.head)
+    for first in range(start - start % PLACES_PER_KEY, tally.next, PLACES_PER_KEY):
+        if (key := keys.order_key(scope, first)) not in view.filed:
+            view.load_filed(_order_keys(scope, first, min(tally.next, first + _KEYS_AT_ONCE * PLACES_PER_KEY)))
+        numbers = sorted(view.filed[key])
+        for number in numbers:
+            if number not in view.raw:
+                view.load_records(numbers)
+            if (record := view.record(number)) and record.scope == scope and record.place >= start:
+                yield number, record
+
+
+def sweep(draft: Draft, scope: str, most: int) -> int:
+    """Returns the number of records removed."""
+    tally, doomed, leaving = draft.tally(scope), list[Stored](), 0
+    for number, record in islice(oldest_first(draft, scope), most + 1):
+        tally.head, tally.oldest = record.place, record.time
+        if len(doomed) == most or (record.time >= draft.expired_before and not is_over_cap(draft, tally, -leaving)):
+            break
+        doomed.append((number, record))
+        leaving += record.role != Role.BLANK
+    else:
+        tally.head = tally.next
+    draft.remove(*doomed)
+    return len(doomed)

@@ -1,0 +1,161 @@
+"""A stored post, and the one place that packs it."""
+
+import enum
+import hashlib
+import struct
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from dupwatch.settings import Settings
+
+EXCERPT_CHARACTERS = 60
+FINGERPRINT_AT = 28  # after the role, time, place, distance, digest and text hash
+_NO_DISTANCE = 0xFFFF
+_STRINGS = 8
+_VERSIONS_KEPT = 8
+_VERSION = struct.Struct(">I6s6s")  # the source and position of the edit that replaced it, and its text hash
+
+
+class Role(enum.IntEnum):
+    INDEXED = 1
+    COPY = 2  # an exact repeat, found through the earliest post of its text
+    BLANK = 3  # edited down to nothing; kept only to answer replays
+
+
+_ROLES = {role.value: role for role in Role}
+
+
+class Origin(NamedTuple):
+    source: int
+    position: int
+
+
+class Outcome(NamedTuple):
+    """What the index says of a post."""
+
+    distance: int | None
+    duplicate_of: str | None
+    cluster: str
+    fingerprint: bytes
+
+
+class Record(NamedTuple):
+    scope: str
+    id: str
+    role: Role
+    time: int  # milliseconds
+    place: int  # in its scope's order of arrival
+    first_place: int  # that of its first version
+    digest: bytes  # of its wording
+    text_hash: bytes  # of its text as it came
+    fingerprint: bytes
+    samples: bytes  # its sample keys
+    distance: int | None
+    duplicate_of: str | None
+    cluster: str
+    excerpt: str
+    omitted: bytes  # the tables in which its key was full
+    history: bytes  # the outcomes of replaced versions
+
+    @property
+    def outcome(self) -> Outcome:
+        return Outcome(self.distance, self.duplicate_of, self.cluster, self.fingerprint)
+
+    def pack(self) -> bytes:
+        """Empty strings at the end are left out, so a later release can add some without a migration."""
+        distance = _NO_DISTANCE if self.distance is None else self.distance
+        head = (self.role << 104 | self.time << 56 | self.place << 16 | distance).to_bytes(14)
+        strings = [
+            self.id.encode(),
+            self.omitted,
+            self.scope.encode(),
+            self.duplicate_of.encode() if self.duplicate_of else b"",
+            b"" if self.cluster == self.id else self.cluster.encode(),
+            self.excerpt.encode(),
+            b"" if self.first_place == self.place else self.first_place.to_bytes(5),
+            self.history,
+        ]
+        while not strings[-1]:
+            strings.pop()
+        return b"".join((head, self.digest, self.text_hash, self.fingerprint, self.samples, *map(sized, strings)))
+
+    @classmethod
+    def unpack(cls, raw: bytes, settings: Settings) -> "Record":
+        """Raises ValueError for bytes that are not a record."""
+        samples_at = FINGERPRINT_AT + settings.bits // 8
+        strings_at = samples_at + 4 * settings.samples
+        identity, omitted, scope, match, cluster, excerpt, first, history, _ = split_sized(raw, strings_at, _STRINGS)
+        if not identity or raw[0] not in _ROLES:
+            raise ValueError("not a record")
+        place, distance = int.from_bytes(raw[7:12]), raw[12] << 8 | raw[13]
+        return cls(
+            scope.decode(),
+            identity.decode(),
+            _ROLES[raw[0]],
+            int.from_bytes(raw[1:7]),
+            place,
+            int.from_bytes(first) if first else place,
+            raw[14:22],
+            raw[22:FINGERPRINT_AT],
+            raw[FINGERPRINT_AT:samples_at],
+            raw[samples_at:strings_at],
+            None if distance == _NO_DISTANCE else distance,
+            match.decode() or None,
+            (cluster or identity).decode(),
+            excerpt.decode(),
+            omitted,
+            history,
+        )
+
+    def replayed(self, origin: Origin, text_hash: bytes) -> Outcome | None:
+        """An old version's outcome, if a post is that version delivered again and not an edit back to it."""
+        for edit, old_hash, packed in self._versions():
+            if old_hash == text_hash and edit.source == origin.source and origin.position < edit.position:
+                match, cluster, fingerprint = split_sized(packed, 2, 2)
+                distance = int.from_bytes(packed[:2]) if match else None
+                return Outcome(distance, match.decode() or None, cluster.decode(), fingerprint)
+        return None
+
+    def history_after(self, edit: Origin) -> bytes:
+        distance = _NO_DISTANCE if self.distance is None else self.distance
+        names = sized((self.duplicate_of or "").encode()) + sized(self.cluster.encode())
+        versions = [*self._versions(), (edit, self.text_hash, distance.to_bytes(2) + names + self.fingerprint)]
+        return b"".join(
+            _VERSION.pack(origin.source, origin.position.to_bytes(6), text_hash) + sized(packed)
+            for origin, text_hash, packed in versions[-_VERSIONS_KEPT:]
+        )
+
+    def _versions(self) -> Iterator[tuple[Origin, bytes, bytes]]:
+        rest = self.history
+        while len(rest) > _VERSION.size:
+            source, position, text_hash = _VERSION.unpack_from(rest)
+            packed, rest = split_sized(rest, _VERSION.size, 1)
+            yield Origin(source, int.from_bytes(position)), text_hash, packed
+
+
+def text_hash(text: str) -> bytes:
+    return hashlib.blake2b(text.encode(), digest_size=6).digest()
+
+
+def excerpt(text: str) -> str:
+    """Never the whole text, however short."""
+    return text[: min(EXCERPT_CHARACTERS, len(text) * 3 // 4)] + "…" if text else ""
+
+
+def sized(value: bytes) -> bytes:
+    return len(value).to_bytes(2) + value
+
+
+def split_sized(raw: bytes, at: int, count: int) -> list[bytes]:
+    """`count` length-prefixed strings, empty where `raw` has ended; then the rest."""
+    parts, size = [b""] * (count + 1), len(raw)
+    for number in range(count):
+        if at + 2 > size:
+            break
+        start = at + 2
+        at = start + (raw[at] << 8 | raw[at + 1])
+        parts[number] = raw[start:at]
+    if at > size:
+        raise ValueError("cut short")
+    parts[count] = raw[at:]
+    return parts

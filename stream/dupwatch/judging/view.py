@@ -1,0 +1,152 @@
+"""The index at one point of its journal: what was read of it, with the journal's tail laid over that."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import compress
+from typing import Protocol, TypeVar
+
+from dupwatch.judging import keys
+from dupwatch.judging.changes import Changes, State, Tally
+from dupwatch.judging.records import Record
+from dupwatch.settings import Settings
+
+Stored = tuple[int, Record]  # with its number
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class Source(Protocol):
+    """Stored data, each piece as of some moment since `tail` began. Asked again, it gives the same answer."""
+
+    @property
+    def state(self) -> State: ...
+
+    @property
+    def tail(self) -> Sequence[Changes]: ...
+
+    def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]: ...
+
+    def records(self, numbers: Collection[int]) -> Mapping[int, bytes]: ...
+
+    def tallies(self, scopes: Collection[str]) -> Mapping[str, str]: ...
+
+    def sizes(self, rankings: Collection[str]) -> Mapping[str, int]: ...
+
+    def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, list[int]]: ...
+
+
+class View:
+    """Anything can be asked at any time. The `load` methods only save round trips, by asking for much at once."""
+
+    def __init__(self, source: Source, settings: Settings, now: int) -> None:
+        self.source, self.settings, self.now, self.state = source, settings, now, source.state
+        self.expired_before = settings.expired_before(now)
+        self.overlays = list(source.tail)
+        self.filed: dict[int, tuple[int, ...]] = {}
+        self.raw: dict[int, bytes] = {}
+        self._records: dict[int, Record] = {}
+        self._tallies: dict[str, Tally] = {}
+        self._packed_tallies: dict[str, str] = {}
+        self._sizes: dict[str, int] = {}
+        for changes in self.overlays:
+            self.raw |= changes.records
+            self._packed_tallies |= changes.tallies
+            self._sizes |= changes.sizes
+
+    def load_filed(self, wanted: Iterable[int]) -> None:
+        if not (missing := set(wanted).difference(self.filed)):
+            return
+        filed = self.filed
+        filed |= self.source.filed(missing)
+        for changes in self.overlays:
+            for filings, is_filed in ((changes.filed, True), (changes.unfiled, False)):
+                pairs = zip(filings.keys, filings.numbers, strict=True)
+                for key, number in compress(pairs, map(missing.__contains__, filings.keys)):
+                    if is_filed != (number in filed[key]):
+                        filed[key] = (*filed[key], number) if is_filed else dropped(filed[key], number)
+
+    def load_records(self, numbers: Iterable[int]) -> None:
+        _load(self.raw, numbers, self.source.records)
+
+    def load_tallies(self, scopes: Iterable[str]) -> None:
+        _load(self._packed_tallies, scopes, self.source.tallies)
+
+    def sizes(self, rankings: Iterable[str]) -> dict[str, int]:
+        _load(self._sizes, rankings, self.source.sizes)
+        return self._sizes
+
+    def under(self, key: int) -> tuple[int, ...]:
+        if key not in self.filed:
+            self.load_filed([key])
+        return self.filed[key]
+
+    def tally(self, scope: str) -> Tally:
+        if scope not in self._tallies:
+            self.load_tallies([scope])
+            self._tallies[scope] = Tally.unpack(self._packed_tallies[scope])
+        return self._tallies[scope]
+
+    def record(self, number: int) -> Record | None:
+        if number in self._records:
+            return self._records[number]
+        if number not in self.raw:
+            self.load_records([number])
+        try:
+            if raw := self.raw[number]:
+                self._records[number] = Record.unpack(raw, self.settings)
+        except ValueError:
+            self._meet_unreadable(number)
+        return self._records.get(number)
+
+    def _meet_unreadable(self, number: int) -> None:
+        """A reader passes over it."""
+
+    def stored(self, numbers: Collection[int]) -> list[Stored]:
+        self.load_records(numbers)
+        return [(number, record) for number in numbers if (record := self.record(number))]
+
+    def post(self, scope: str, post_id: str, key: int | None = None) -> Stored | None:
+        """Even an expired or a blank one. `key` spares working it out again."""
+        for number in self.under(key or keys.id_key(scope, post_id)):
+            if (record := self.record(number)) and record.id == post_id and record.scope == scope:
+                return number, record
+        return None
+
+    def twin(self, scope: str, digest: bytes, key: int | None = None) -> Stored | None:
+        """The indexed post with exactly this wording."""
+        for number in self.under(key or keys.text_key(scope, digest)):
+            if (record := self.record(number)) and record.digest == digest and record.scope == scope:
+                return number, record
+        return None
+
+    def load_copies(self, records: Iterable[Record]) -> None:
+        rankings = {keys.copies_ranking(record.scope, record.digest) for record in records}
+        self.load_records(found[0] for found in self.source.earliest(rankings, 0, 1).values() if found)
+
+    def copies(self, record: Record, count: int, since: int = 0) -> list[Stored]:
+        """The earliest exact repeats of an indexed post."""
+        ranking, limit = keys.copies_ranking(record.scope, record.digest), count
+        while True:
+            read = self.source.earliest([ranking], since, limit)[ranking]
+            times: dict[int, int | None] = dict.fromkeys(read, since)
+            for changes in self.overlays:
+                times |= changes.rankings.get(ranking, {})
+            numbers = sorted(number for number, time in times.items() if time is not None and time >= since)[:count]
+            # Past the last that was read, the ranking may hold some that we have not seen.
+            if len(read) < limit or (len(numbers) == count and numbers[-1] <= read[-1]):
+                return self.stored(numbers)
+            limit *= 16
+
+    def living(self, stored: Stored) -> Stored | None:
+        """An indexed post or, if it has expired but is not yet removed, its earliest copy that has not."""
+        if stored[1].time >= self.expired_before:
+            return stored
+        return next(iter(self.copies(stored[1], 1, self.expired_before)), None)
+
+
+def dropped(numbers: tuple[int, ...], number: int) -> tuple[int, ...]:
+    return tuple(other for other in numbers if other != number)
+
+
+def _load(known: dict[Key, Value], wanted: Iterable[Key], read: Callable[[set[Key]], Mapping[Key, Value]]) -> None:
+    if missing := set(wanted).difference(known):
+        known.update(read(missing))

@@ -1,0 +1,28 @@
+"""Finds the stored posts near a text, for `Detector.lookup` and `Index.query`."""
+
+from dupwatch.errors import InputError
+from dupwatch.fingerprinting.fingerprinter import Fingerprinter
+from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.judging import keys, matching
+from dupwatch.judging.view import View
+from dupwatch.model import Match, Post, fault_in
+from dupwatch.store.reader import Reader
+
+
+def look_up(
+    reader: Reader, fingerprinter: Fingerprinter, frequencies: Frequencies, post: Post, limit: int
+) -> list[Match]:
+    if fault := fault_in(post):
+        raise InputError(fault)
+    batch = fingerprinter.fingerprint([post], frequencies)
+    if batch.skipped[0]:
+        return []
+    under = keys.search_keys(post.scope, batch.keys[0].tolist())
+
+    def search(view: View) -> list[Match]:
+        view.load_filed([keys.text_key(post.scope, batch.digests[0]), *under])
+        if twin := view.twin(post.scope, batch.digests[0]):
+            return matching.near_record(view, twin[1], limit)
+        return matching.near(view, post.scope, batch.fingerprints[0].tobytes(), under, limit)
+
+    return reader.ask(search)

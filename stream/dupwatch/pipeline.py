@@ -1,0 +1,167 @@
+"""Takes posts from text to verdict in blocks, so that Redis works on one while Python works on the next."""
+
+import contextlib
+import functools
+import math
+import secrets
+import zlib
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from dupwatch.client.patience import UnavailableError
+from dupwatch.errors import ServerError
+from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
+from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.judging import decisions, keys, records
+from dupwatch.judging.decisions import Arrival, Decision
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.records import Origin
+from dupwatch.model import Post, Verdict, similarity
+from dupwatch.opening import OpenIndex
+from dupwatch.store.frequencies import SharedFrequencies
+from dupwatch.store.writer import ReplacedError
+
+Result = TypeVar("Result")
+
+# Posts that are fingerprinted together and share one view of the frequencies.
+_BLOCK = 128
+
+
+@dataclass
+class _Run:
+    """Consecutive posts of one block."""
+
+    block: int
+    batch: Batch
+    posts: list[Post]
+    arrivals: list[Arrival]
+    loaded: Draft | None = None
+
+
+class Pipeline:
+    """For one thread at a time."""
+
+    def __init__(self, index: OpenIndex, fingerprinter: Fingerprinter) -> None:
+        self._index, self._fingerprinter, self._writer = index, fingerprinter, index.writer()
+        self._patience = index.store.connection.patience
+        self.frequencies = SharedFrequencies(index.store)
+        self._source, self._seen = secrets.token_hex(8), 0
+
+    def judge(self, posts: Sequence[Post]) -> list[Verdict]:
+        """Reading ahead and applying behind only save time. If they fail, the commit or the last step does it."""
+        verdicts: list[Verdict] = []
+        previous = None
+        for run in self._fingerprinted(posts):
+            reading = None
+            with contextlib.suppress(UnavailableError):
+                scopes = {post.scope for post in run.posts}
+                reading = self._writer.start_reading(decisions.keys_of(run.arrivals), scopes)
+            if previous:
+                verdicts += self._commit(previous)
+            with contextlib.suppress(UnavailableError):
+                if reading:
+                    decisions.load(draft := reading(), run.arrivals)
+                    run.loaded = draft
+                self._writer.start_applying()
+            previous = run
+        if previous:
+            verdicts += self._commit(previous)
+            self._patience.insist(self._following, lambda: self._writer.settle())
+        return verdicts
+
+    def _fingerprinted(self, posts: Sequence[Post]) -> Iterator[_Run]:
+        done = 0
+        while done < len(posts):
+            block, within = divmod(self._seen, _BLOCK)
+            run = next(runs(posts[done : done + _BLOCK - within], _BLOCK))
+            self.frequencies.advance_to(block)
+            if self.frequencies.sync_is_due:
+                self._catch_up()
+            batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
+            arrivals = list(self._arrivals(run, batch))
+            done, self._seen = done + len(run), self._seen + len(run)
+            yield _Run(block, batch, run, arrivals)
+
+    def _arrivals(self, posts: list[Post], batch: Batch) -> Iterator[Arrival]:
+        samples = batch.keys[:, self._index.meta.settings.segments :].astype(">u4")
+        for row, (post, digest, values) in enumerate(zip(posts, batch.digests, batch.keys.tolist(), strict=True)):
+            scope, post_id = post.scope, str(post.id)
+            source, position = post.origin or (self._source, self._seen + row)
+            yield Arrival(
+                scope,
+                post_id,
+                post.text,
+                Origin(zlib.crc32(source.encode(errors="replace")), position & (1 << 48) - 1),
+                batch.skipped[row] is not None,
+                digest,
+                records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}"),
+                batch.fingerprints[row].tobytes(),
+                samples[row].tobytes(),
+                keys.id_key(scope, post_id),
+                keys.text_key(scope, digest),
+                keys.search_keys(scope, values),
+            )
+
+    def _commit(self, run: _Run) -> list[Verdict]:
+        def attempt() -> Decision:
+            loaded, run.loaded = run.loaded, None
+            decide = functools.partial(decisions.decide, posts=run.arrivals)
+            return self._writer.commit(decide, functools.partial(decisions.load, posts=run.arrivals), loaded)
+
+        decision = self._patience.insist(self._following, attempt)
+        self._index.events.update(candidates=decision.candidates, cut_searches=decision.cuts)
+        # Counting duplicates too would let a wave wear down the weight of its own words.
+        originals = [row for row in decision.new_originals if run.posts[row].features is None]
+        if originals and not self._index.meta.settings.freeze:
+            run.batch.count_into(self.frequencies.counts_of(run.block), originals)
+        return list(self._verdicts(run, decision))
+
+    def _following(self, step: Callable[[], Result]) -> Result:
+        try:
+            return step()
+        except ReplacedError:
+            self._index.refresh()
+            self._writer = self._index.writer()
+            return step()
+
+    def _verdicts(self, run: _Run, decision: Decision) -> Iterator[Verdict]:
+        bits = self._index.meta.settings.bits
+        for post, outcome, reason in zip(run.arrivals, decision.outcomes, run.batch.skipped, strict=True):
+            if not outcome:
+                yield Verdict(post.id, "skipped", reason=reason, scope=post.scope)
+                continue
+            distance, match, cluster, fingerprint = outcome
+            cosine = None if distance is None else similarity(distance, bits)
+            yield Verdict(
+                post.id,
+                "duplicate" if match else "original",
+                match,
+                cluster,
+                distance,
+                cosine,
+                fingerprint.hex(),
+                None,
+                post.scope,
+            )
+
+    def warm(self, counted: Frequencies) -> None:
+        self.frequencies.add(counted)
+        self._patience.insist(self.frequencies.sync)
+
+    def _catch_up(self) -> None:
+        """Shares frequencies and takes up changed settings. An outage is reported by the next commit."""
+        with contextlib.suppress(ServerError):
+            self.frequencies.sync()
+            self._index.refresh()
+            self._writer.settings = self._index.meta.settings
+
+    def idle(self) -> None:
+        self.frequencies.advance_to(math.inf)
+        self._catch_up()
+
+    def close(self) -> None:
+        self.frequencies.advance_to(math.inf)
+        self.frequencies.sync()
+        with contextlib.suppress(ReplacedError):
+            self._writer.close()

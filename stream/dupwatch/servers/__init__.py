@@ -1,0 +1,1 @@
+"""Local servers that live as long as some process uses them."""

@@ -1,0 +1,76 @@
+"""The journal: the one order in which an index changes."""
+
+import json
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dupwatch.client.connection import Connection
+from dupwatch.client.links import Command
+from dupwatch.errors import DamageError
+from dupwatch.judging.changes import Changes, State
+from dupwatch.store.layout import FIRST_BUCKETS, Names
+
+
+class Mark(NamedTuple):
+    """How far the journal, or a stripe, has come. One that is missing is at position 0."""
+
+    position: int = 0
+    buckets: int = FIRST_BUCKETS
+    state: State = State()
+    signature: str = ""  # of the settings, for when `meta` has been lost
+
+    @staticmethod
+    def question(key: str) -> Command:
+        return "HMGET", key, "position", "state"
+
+    @classmethod
+    def parse(cls, position: bytes | None, packed: bytes | None) -> "Mark":
+        if not position:
+            return cls()
+        try:
+            buckets, state, signature = json.loads(packed or b"")
+            return cls(int(position), buckets, State(*state), signature)
+        except (ValueError, TypeError):
+            raise DamageError("a mark is unreadable") from None
+
+    def packed_state(self) -> str:
+        return json.dumps(self[1:])
+
+
+@dataclass(frozen=True)
+class Entry:
+    after: int  # the position of the entry before it
+    buckets_before: int
+    mark: Mark
+    changes: Changes
+
+    def pack(self) -> bytes:
+        head = f"{self.after} {self.buckets_before} {self.mark.position} {self.mark.packed_state()}\n"
+        return head.encode() + self.changes.pack()
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Entry":
+        try:
+            head, _, changes = packed.partition(b"\n")
+            after, buckets, position, state = head.split(b" ", 3)
+            return cls(int(after), int(buckets), Mark.parse(position, state), Changes.unpack(changes))
+        except (ValueError, TypeError, struct.error):
+            raise DamageError("an entry of the journal is unreadable") from None
+
+
+class Tail(NamedTuple):
+    position: int  # the journal's
+    entries: list[Entry]
+
+    @classmethod
+    def parse(cls, position: bytes | None, found: Sequence[Any]) -> "Tail":
+        entries = [Entry.unpack(fields[1]) for _, fields in found]
+        return cls(max([int(position or 0), *(entry.mark.position for entry in entries[-1:])]), entries)
+
+
+def read_tail(connection: Connection, names: Names, after: int) -> Tail:
+    """With plain read commands, so that a read-only user can."""
+    questions = [("HGET", names.head, "position"), ("XRANGE", names.journal, f"({after}-0", "+")]
+    return Tail.parse(*connection.calls(questions))

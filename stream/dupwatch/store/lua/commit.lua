@@ -1,0 +1,44 @@
+-- Appends an entry to the journal, if that still ends at `after` and it is nobody else's turn.
+-- With no entry it only looks. Replies nil if the index is gone, replaced or busy. Otherwise: the time,
+-- the writers ahead in the queue, the journal's position, and then either the position of this
+-- writer's previous commit (-1 if unknown) or, if nothing was appended, the entries past `after`.
+
+local meta, head, journal, writers, queue = unpack(KEYS)
+local token, busy, writer, after, wants_turn, position, state, entry, trim_to = unpack(ARGV)
+local TURN_MICROSECONDS, WRITERS_KEPT = 500000, 1000
+
+local index = redis.call('HMGET', meta, 'token', 'busy')
+if index[1] ~= token or (index[2] or '') ~= busy then
+  return nil
+end
+local time = redis.call('TIME')
+local now = time[1] * 1000000 + time[2]
+local last, holder, since = unpack(redis.call('HMGET', head, 'position', 'holder', 'since'))
+
+if wants_turn == '1' then
+  redis.call('ZADD', queue, 'NX', now, writer)
+end
+local first = redis.call('ZRANGE', queue, 0, 0)[1]
+if first and first ~= holder then
+  redis.call('HSET', head, 'holder', first, 'since', now)
+elseif first and math.abs(now - since) > TURN_MICROSECONDS then -- it may have died
+  redis.call('ZREM', queue, first)
+  redis.call('HDEL', head, 'holder', 'since')
+end
+local ahead = redis.call('ZRANK', queue, writer) or redis.call('ZCARD', queue)
+
+last = last or '0'
+if not entry or ahead > 0 or last ~= after then
+  return {now, ahead, last, redis.call('XRANGE', journal, '(' .. after .. '-0', '+')}
+end
+
+local previous = redis.call('ZSCORE', writers, writer) or (redis.call('ZCARD', writers) < WRITERS_KEPT and 0 or -1)
+redis.call('XADD', journal, 'MINID', trim_to, position .. '-0', 'entry', entry)
+redis.call('HSET', head, 'position', position, 'state', state)
+redis.call('ZADD', writers, position, writer)
+redis.call('ZREMRANGEBYRANK', writers, 0, -WRITERS_KEPT - 1)
+if first then
+  redis.call('ZREM', queue, writer)
+  redis.call('HDEL', head, 'holder', 'since')
+end
+return {now, 0, position, previous}

@@ -1,0 +1,157 @@
+"""An index as a whole: where it is, its stored settings, and creating and dropping it."""
+
+import copy
+import json
+import logging
+import os
+import secrets
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import chain
+from typing import Any
+
+from dupwatch.client.connection import Connection, pairs
+from dupwatch.client.patience import UnavailableError
+from dupwatch.errors import NotFoundError, ServerError, SettingsError
+from dupwatch.iteration import batched
+from dupwatch.servers.embedded import EmbeddedServer
+from dupwatch.settings import SHARED, Settings, adopt, change_of, create, validated
+from dupwatch.store.layout import FORMAT, META_PATTERN, MOST_SHARDS, Layout, Names, index_name_in
+from dupwatch.store.scripts import script
+
+log = logging.getLogger("dupwatch")
+
+Clock = Callable[[], float]
+Folder = str | os.PathLike[str]
+
+MIGRATING = "migration"
+_CLUSTER_SHARDS, _SHARDS_FOR_EACH_NODE = 16, 4
+
+
+@dataclass(frozen=True)
+class Meta:
+    format: int
+    settings: Settings
+    layout: Layout
+    token: bytes  # new whenever the index is created
+    busy: str  # "import", "drop" or "migration" while one is under way
+    has_leftovers: bool  # keys of an earlier format
+
+    @property
+    def is_current(self) -> bool:
+        return self.format == FORMAT and self.busy != MIGRATING
+
+
+class Store:
+    def __init__(
+        self,
+        redis: str | None,
+        index: str,
+        data_dir: Folder | None,
+        *,
+        password: str | None = None,
+        replicas: int = 0,
+        patience: float = 0,
+        clock: Clock | None = None,
+        create_folder: bool = True,
+    ) -> None:
+        self.names, self.clock = Names(index), clock
+        self._embedded = EmbeddedServer(data_dir, create_folder) if redis is None else None
+        try:
+            url = self._embedded.url if self._embedded else str(redis)
+            self.connection = Connection(url, password, replicas, patience)
+        except BaseException:
+            if self._embedded:
+                self._embedded.close()
+            raise
+
+    def __str__(self) -> str:
+        return f"index '{self.names.index}' on Redis at {self.connection.address}"
+
+    def close(self) -> None:
+        self.connection.close()
+        if self._embedded:
+            self._embedded.close()
+
+    def siblings(self) -> list["Store"]:
+        """Every index of the same server, on the same connection."""
+        found = []
+        for name in sorted({name for key in self.connection.scan(META_PATTERN) if (name := index_name_in(key))}):
+            found.append(copy.copy(self))
+            found[-1].names = Names(name)
+        return found
+
+    def read(self) -> Meta | None:
+        stored = pairs(self.connection.call("HGETALL", self.names.meta))
+        if not (fields := {name.decode(errors="replace"): value for name, value in stored.items()}):
+            return None
+        version = fields.get("format", b"1").decode(errors="replace")
+        if version not in ("1", str(FORMAT)):
+            raise ServerError(
+                f"index '{self.names.index}' has format {version}, and this dupwatch reads formats up to {FORMAT}; "
+                "upgrade dupwatch"
+            )
+        try:
+            settings = create({name: json.loads(fields[name]) for name in Settings.__annotations__})
+            layout = Layout(self.names, [] if version == "1" else json.loads(fields["stripes"]), settings)
+            busy = fields.get("busy", b"").decode()
+            return Meta(int(version), settings, layout, fields["token"], busy, "leftovers" in fields)
+        except (KeyError, ValueError, TypeError) as error:
+            raise ServerError(f"the stored settings of index '{self.names.index}' are damaged: {error}") from None
+
+    def require(self) -> Meta:
+        if not (meta := self.read()):
+            raise NotFoundError(f"there is no {self}")
+        if meta.busy not in ("", MIGRATING):
+            raise UnavailableError(
+                f"index '{self.names.index}' is in the middle of a {meta.busy} command; if that was interrupted, "
+                "run dupwatch index drop"
+            )
+        return meta
+
+    def labels_for(self, shards: int | None) -> list[int]:
+        """The stripes of a new index."""
+        if shards is None and self.connection.is_cluster:
+            wanted = _SHARDS_FOR_EACH_NODE * len(self.connection.primaries())
+            shards = min(MOST_SHARDS, max(_CLUSTER_SHARDS, wanted))
+        return self.names.spread_labels(shards or 1)
+
+    def create(self, settings: Settings, shards: int | None, **fields: Any) -> bool:
+        """False if the index exists."""
+        own = {"format": FORMAT, "token": secrets.token_hex(8), "stripes": json.dumps(self.labels_for(shards))}
+        stored = {name: json.dumps(value) for name, value in settings.to_dict().items()} | own | fields
+        return bool(self.connection.call(*script("create", [self.names.meta], [*chain(*stored.items())]), confirm=True))
+
+    def swap(self, key: str, field: str, expected: str | bytes, **fields: Any) -> bool:
+        """Sets fields of one of the index's own hashes, unless another process has changed that one."""
+        command = script("swap", [key, self.names.meta], [field, expected, *chain(*fields.items())])
+        return bool(self.connection.call(*command, confirm=True))
+
+    def adopt(self, meta: Meta, stated: Mapping[str, Any]) -> Meta:
+        """With the stated settings applied. Those that all processes share are stored."""
+        settings = adopt(meta.settings, stated, self.names.index)
+        for name in validated(stated):
+            if name in SHARED and getattr(settings, name) != getattr(meta.settings, name):
+                self.connection.call("HSET", self.names.meta, name, json.dumps(getattr(settings, name)))
+                log.warning("index '%s': %s", self.names.index, change_of(name, meta.settings, settings))
+        return replace(meta, settings=settings)
+
+    def drop(self) -> None:
+        """`busy` stops commits, and the stripes' marks go next, which stops applying; `meta` goes last."""
+        try:
+            meta = self.read()
+        except ServerError:  # a damaged index must still be droppable
+            meta = None
+        if meta:
+            self.connection.call(*script("swap", [self.names.meta] * 2, ["token", meta.token, "busy", "drop"], True))
+            self.connection.calls(("UNLINK", mark) for mark in meta.layout.marks)
+        doomed = (key for key in self.connection.scan(self.names.pattern) if key != self.names.meta.encode())
+        for keys in batched(doomed, 500):
+            self.connection.calls(("UNLINK", key) for key in keys)
+        self.connection.call("UNLINK", self.names.meta)
+
+
+def checked_shards(shards: object) -> int | None:
+    if shards is None or (type(shards) is int and 1 <= shards <= MOST_SHARDS):
+        return shards
+    raise SettingsError(f"shards must be a whole number from 1 to {MOST_SHARDS}, not {shards!r}")

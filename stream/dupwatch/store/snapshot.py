@@ -1,0 +1,172 @@
+"""Step 1, read: what has been read of the stripes, and the journal's tail since before the first of it.
+
+A stripe may take entries while it is being read, so each piece is as of some moment since the marks were.
+With the tail laid over them, up to a point later than every read, they are all as of that point.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from dupwatch.client.connection import Connection
+from dupwatch.client.links import Command
+from dupwatch.iteration import grouped
+from dupwatch.judging.changes import Changes, State
+from dupwatch.store.journal import Entry, Mark, Tail
+from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
+from dupwatch.store.tables import Lookup
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class Snapshot:
+    """The `Source` of a view. It asks Redis for nothing twice."""
+
+    def __init__(self, connection: Connection, layout: Layout, buckets: int = FIRST_BUCKETS) -> None:
+        """`buckets` is a guess at their number; a wrong one costs a round trip."""
+        self._connection, self.layout = connection, layout
+        self.marks: list[Mark] = []  # the stripes'
+        self.latest = Mark(buckets=buckets)  # the furthest that we know of
+        self.position = 0  # up to which `tail` is whole
+        self.tail: list[Changes] = []
+        self.round_trips = 0
+        self._filed: dict[int, tuple[int, ...]] = {}
+        self._records: dict[int, bytes] = {}
+        self._tallies: dict[str, str] = {}
+        self._sizes: dict[str, int] = {}
+        self._earliest: dict[tuple[int, int], dict[str, list[int]]] = {}
+        self._times: dict[tuple[str, int], int | None] = {}
+
+    def begin(self, keys: Collection[int] = (), scopes: Collection[str] = ()) -> Callable[[], "Snapshot"]:
+        """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
+        layout, lookup = self.layout, Lookup(self.layout, keys, self.latest.buckets)
+        marks = [Mark.question(mark) for mark in layout.marks]
+        by_stripe, tallies = self._by_name("HMGET", "scopes", scopes)
+        receive = self._connection.send([Mark.question(layout.names.head), *marks, *tallies, *lookup.commands, *marks])
+
+        def wait() -> Snapshot:
+            head, *replies = receive()
+            self.marks = [Mark.parse(*reply) for reply in replies[: layout.shards]]
+            self.position, self.latest = min(self.marks).position, max(Mark.parse(*head), *self.marks)
+            self._tallies |= _zipped(by_stripe, replies[layout.shards :], _text)
+            self._take(lookup, self.marks, replies[layout.shards + len(tallies) :])
+            return self
+
+        return wait
+
+    @property
+    def state(self) -> State:
+        return self.latest.state
+
+    @property
+    def is_up_to_date(self) -> bool:
+        """As far as we know."""
+        return self.position == self.latest.position
+
+    def extend(self, entries: Iterable[Entry]) -> None:
+        for entry in entries:
+            if entry.after == self.position:
+                self.tail.append(entry.changes)
+                self.position = entry.mark.position
+                self.latest = entry.mark if self.position >= self.latest.position else self.latest
+
+    def catch_up(self, tail: Tail) -> bool:
+        """False if the tail does not fit: it was trimmed past us, or Redis has lost writes."""
+        self.extend(tail.entries)
+        return self.is_up_to_date and self.position == tail.position
+
+    def _ask(self, commands: Sequence[Command]) -> list[Any]:
+        self.round_trips += 1
+        return self._connection.calls(commands)
+
+    def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]:
+        if missing := set(wanted).difference(self._filed):
+            self._look_up(missing, self.latest.buckets)
+        return _picked(self._filed, wanted)
+
+    def _look_up(self, keys: Collection[int], buckets: int) -> None:
+        lookup, marks = Lookup(self.layout, keys, buckets), [Mark.question(mark) for mark in self.layout.marks]
+        replies = self._ask([*marks, *lookup.commands, *marks])
+        self._take(lookup, [Mark.parse(*reply) for reply in replies[: len(marks)]], replies[len(marks) :])
+
+    def _take(self, lookup: Lookup, before: Sequence[Mark], replies: Sequence[Any]) -> None:
+        """A key is read again if its stripe had it in another bucket at any moment of the reading."""
+        layout = self.layout
+        self._filed |= lookup.found(replies[: -layout.shards])
+        counts = [
+            (first.buckets, Mark.parse(*last).buckets)
+            for first, last in zip(before, replies[-layout.shards :], strict=True)
+        ]
+        if set(counts) == {(lookup.buckets, lookup.buckets)}:
+            return
+        for (first, last), keys in grouped([counts[layout.stripe_of(key)] for key in lookup.keys], lookup.keys).items():
+            places = (addresses(keys, buckets) for buckets in (lookup.buckets, first, last))
+            if moved := [key for key, used, was, now in zip(keys, *places, strict=True) if not used == was == now]:
+                self._look_up(moved, last)
+
+    def records(self, numbers: Collection[int]) -> Mapping[int, bytes]:
+        if missing := list(set(numbers).difference(self._records)):
+            by_hash = grouped(self.layout.record_hashes(missing), missing)
+            commands = [("HMGET", self.layout.hash_key("posts", number), *some) for number, some in by_hash.items()]
+            self._records |= _zipped(by_hash, self._ask(commands), lambda raw: raw or b"")
+        return _picked(self._records, numbers)
+
+    def tallies(self, scopes: Collection[str]) -> Mapping[str, str]:
+        if missing := set(scopes).difference(self._tallies):
+            by_stripe, commands = self._by_name("HMGET", "scopes", missing)
+            self._tallies |= _zipped(by_stripe, self._ask(commands), _text)
+        return _picked(self._tallies, scopes)
+
+    def sizes(self, rankings: Collection[str]) -> Mapping[str, int]:
+        if missing := set(rankings).difference(self._sizes):
+            by_stripe, commands = self._by_name("ZMSCORE", "sizes", missing)
+            self._sizes |= _zipped(by_stripe, self._ask(commands), _whole)
+        return _picked(self._sizes, rankings)
+
+    def _by_name(self, verb: str, key: str, names: Collection[str]) -> tuple[dict[int, list[str]], list[Command]]:
+        by_stripe = grouped(list(map(self.layout.stripe_of_name, names)), names)
+        return by_stripe, [(verb, self.layout.prefixes[stripe] + key, *some) for stripe, some in by_stripe.items()]
+
+    def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, list[int]]:
+        known = self._earliest.setdefault((since, limit), {})
+        if missing := set(rankings).difference(known):
+            page = (since, b"+inf", b"LIMIT", 0, limit)
+            replies = self._ask([("ZRANGEBYSCORE", self.layout.ranking(name), *page) for name in missing])
+            known |= {name: ranked_numbers(members) for name, members in zip(missing, replies, strict=True)}
+        return _picked(known, rankings)
+
+    def times(self, members: Collection[tuple[str, int]]) -> Mapping[tuple[str, int], int | None]:
+        """Of posts in rankings; None for one that is not in it."""
+        if missing := set(members).difference(self._times):
+            replies = self._ask([("ZSCORE", self.layout.ranking(name), ranked_member(at)) for name, at in missing])
+            self._times |= {member: time and _whole(time) for member, time in zip(missing, replies, strict=True)}
+        return _picked(self._times, members)
+
+
+def ranked_member(number: int) -> bytes:
+    """Padded, so that posts of one millisecond sort by arrival."""
+    return b"%012d" % number
+
+
+def ranked_numbers(members: Iterable[bytes]) -> list[int]:
+    """What is no number of ours reads as 0, which no record has."""
+    return [int(member) if len(member) == 12 and member.isdigit() else 0 for member in members]
+
+
+def _text(value: bytes | None) -> str:
+    return value.decode(errors="replace") if value else ""
+
+
+def _whole(score: bytes | None) -> int:
+    return int(max(0.0, min(float(score), 2.0**53))) if score else 0
+
+
+def _zipped(groups: Mapping[int, list[Key]], replies: Sequence[Any], parse: Callable[[Any], Value]) -> dict[Key, Value]:
+    found: dict[Key, Value] = {}
+    for names, values in zip(groups.values(), replies, strict=False):
+        found.update(zip(names, map(parse, values), strict=True))
+    return found
+
+
+def _picked(known: dict[Key, Value], wanted: Collection[Key]) -> Mapping[Key, Value]:
+    return known if len(known) == len(wanted) else {key: known[key] for key in wanted}
