@@ -20,19 +20,24 @@ def timed(action: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[
 
 
 class Bench(contextlib.ExitStack):
-    def __init__(self, data: Path, redis_binary: str, plot: Path | None) -> None:
+    def __init__(self, data: Path, redis_binary: str, plot: Path | None, keep: Path | None, baseline: str | None):
         super().__init__()
-        self.data, self.plot, self.tweets = data, plot, load(data / "tweets.jsonl.gz")
+        self.data, self.plot, self.keep, self.tweets = data, plot, keep, load(data / "tweets.jsonl.gz")
         self.texts = [row["text"] for row in self.tweets]
+        self.commits = [None, baseline] if baseline else [None]  # None is this checkout
         self._redis_binary = redis_binary
         self.datasketch_rate: float | None = None
-        self.redis = servers.Redis(
-            redis_binary, self.folder(), "--slowlog-log-slower-than", 2000, "--slowlog-max-len", 100_000
-        )
-        self.callback(self.redis.kill)
+        self.redis = self.start_redis()
 
-    def another(self) -> "Bench":
-        return Bench(self.data, self._redis_binary, None)
+    def start_redis(self, snapshot: Path | None = None, *options: object) -> servers.Redis:
+        folder = self.folder()
+        if snapshot:
+            (folder / "dump.rdb").symlink_to(snapshot.resolve())
+        slow_log = ("--slowlog-log-slower-than", 2000, "--slowlog-max-len", 100_000)
+        server = servers.Redis(self._redis_binary, folder, *slow_log, *options)
+        self.callback(server.kill)
+        servers.wait_until(lambda: not server.client.info()["loading"], 3600)
+        return server
 
     def folder(self) -> Path:
         return Path(self.enter_context(tempfile.TemporaryDirectory()))

@@ -9,6 +9,7 @@ from dupwatch.model import Post, fault_in
 
 _JSON_TYPES = {dict: "an object", list: "an array", str: "a string", bool: "a boolean", type(None): "null"}
 _NAMES_LISTED = 20
+_JSON = json.JSONDecoder(strict=False)
 
 
 class NotAPostError(ValueError):
@@ -61,7 +62,7 @@ def checked(post: Post) -> Post:
 
 def parse_json(text: str) -> Any:
     try:
-        return json.loads(text, strict=False)
+        return _JSON.decode(text)
     except json.JSONDecodeError as error:
         raise NotAPostError(f"not valid JSON: {error.msg.removesuffix(' at')} at character {error.pos + 1}") from None
     except RecursionError:

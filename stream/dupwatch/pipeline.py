@@ -4,19 +4,21 @@ import contextlib
 import functools
 import math
 import secrets
-import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
+
+import numpy as np
 
 from dupwatch.client.patience import UnavailableError
 from dupwatch.errors import ServerError
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.fingerprinting.kernel import Array
 from dupwatch.judging import decisions, keys, records
 from dupwatch.judging.decisions import Arrival, Decision
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.records import Origin
+from dupwatch.judging.view import View
 from dupwatch.model import Post, Verdict, similarity
 from dupwatch.opening import OpenIndex
 from dupwatch.store.frequencies import SharedFrequencies
@@ -36,7 +38,12 @@ class _Run:
     batch: Batch
     posts: list[Post]
     arrivals: list[Arrival]
+    keys: set[int]
     loaded: Draft | None = None
+
+    def load(self, view: View) -> None:
+        view.load_filed(self.keys)
+        decisions.load(view, self.arrivals)
 
 
 class Pipeline:
@@ -56,12 +63,12 @@ class Pipeline:
             reading = None
             with contextlib.suppress(UnavailableError):
                 scopes = {post.scope for post in run.posts}
-                reading = self._writer.start_reading(decisions.keys_of(run.arrivals), scopes)
+                reading = self._writer.start_reading(run.keys, scopes)
             if previous:
                 verdicts += self._commit(previous)
             with contextlib.suppress(UnavailableError):
                 if reading:
-                    decisions.load(draft := reading(), run.arrivals)
+                    run.load(draft := reading())
                     run.loaded = draft
                 self._writer.start_applying()
             previous = run
@@ -81,33 +88,37 @@ class Pipeline:
             batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
             arrivals = list(self._arrivals(run, batch))
             done, self._seen = done + len(run), self._seen + len(run)
-            yield _Run(block, batch, run, arrivals)
+            yield _Run(block, batch, run, arrivals, decisions.keys_of(arrivals))
 
     def _arrivals(self, posts: list[Post], batch: Batch) -> Iterator[Arrival]:
-        samples = batch.keys[:, self._index.meta.settings.segments :].astype(">u4")
-        for row, (post, digest, values) in enumerate(zip(posts, batch.digests, batch.keys.tolist(), strict=True)):
-            scope, post_id = post.scope, str(post.id)
-            source, position = post.origin or (self._source, self._seen + row)
+        ids = [str(post.id) for post in posts]
+        values = np.column_stack((list(map(keys.id_value, ids)), list(map(keys.text_value, batch.digests)), batch.keys))
+        under = keys.of_many([post.scope for post in posts], keys.ID, values)
+        samples = _rows(batch.keys[:, self._index.meta.settings.segments :].astype(">u4"))
+        for row, (post, digest, fingerprint) in enumerate(
+            zip(posts, batch.digests, _rows(batch.fingerprints), strict=True)
+        ):
+            id_key, text_key, *search_keys = under[row]
             yield Arrival(
-                scope,
-                post_id,
+                post.scope,
+                ids[row],
                 post.text,
-                Origin(zlib.crc32(source.encode(errors="replace")), position & (1 << 48) - 1),
+                post.origin or (self._source, self._seen + row),
                 batch.skipped[row] is not None,
                 digest,
                 records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}"),
-                batch.fingerprints[row].tobytes(),
-                samples[row].tobytes(),
-                keys.id_key(scope, post_id),
-                keys.text_key(scope, digest),
-                keys.search_keys(scope, values),
+                fingerprint,
+                samples[row],
+                id_key,
+                text_key,
+                search_keys,
             )
 
     def _commit(self, run: _Run) -> list[Verdict]:
         def attempt() -> Decision:
             loaded, run.loaded = run.loaded, None
             decide = functools.partial(decisions.decide, posts=run.arrivals)
-            return self._writer.commit(decide, functools.partial(decisions.load, posts=run.arrivals), loaded)
+            return self._writer.commit(decide, run.load, loaded)
 
         decision = self._patience.insist(self._following, attempt)
         self._index.events.update(candidates=decision.candidates, cut_searches=decision.cuts)
@@ -165,3 +176,8 @@ class Pipeline:
         self.frequencies.sync()
         with contextlib.suppress(ReplacedError):
             self._writer.close()
+
+
+def _rows(array: Array) -> list[bytes]:
+    data, width = array.tobytes(), array.shape[1] * array.itemsize
+    return [data[row * width : (row + 1) * width] for row in range(len(array))]

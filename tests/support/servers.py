@@ -57,7 +57,7 @@ class Redis(Server):
         (folder / "redis.conf").write_text(f'bind 127.0.0.1\nport {port}\nsave ""\n{config}')
         super().__init__(folder, port, [str(binary), str(folder / "redis.conf"), *map(str, options)])
         self.url = f"redis://{self.address}"
-        self.client = redis.Redis("127.0.0.1", port, retry=Retry(NoBackoff(), 1))
+        self.client = redis.Redis("127.0.0.1", port, socket_timeout=None, retry=Retry(NoBackoff(), 1))
 
 
 def tansu(folder):

@@ -23,7 +23,7 @@ from dupwatch.store.journal import Mark, read_tail
 from dupwatch.store.layout import TYPES, addresses, kind_of
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
-from dupwatch.store.tables import MEMBER_BYTES, filings_in
+from dupwatch.store.tables import MEMBER_BYTES, as_array, field_of, filings_in
 from dupwatch.store.writer import Writer
 
 _REPAIR_ROUNDS = 5
@@ -120,7 +120,7 @@ class _Audit:
         for numbers in self._reader.numbers()[1]:
             findings = self._inspect(inspections.records, numbers)
             yield from findings.problems
-            self._in_buckets.update(addresses(findings.keys, buckets))
+            self._in_buckets.update(addresses(as_array(findings.keys), buckets).tolist())
             self._in_rankings.update(findings.rankings)
             self._records += len(findings.records)
             for record in findings.records:
@@ -143,7 +143,9 @@ class _Audit:
         for key in self._keys["pages"]:
             before = self._reader.snapshot().marks
             for flat in self._connection.pages("HSCAN", key):
-                pages = {int(field): page for field, page in pairs(flat).items() if field.isdigit()}
+                pages = {
+                    int.from_bytes(field): page for field, page in pairs(flat).items() if len(field) == len(field_of(0))
+                }
                 suspects = [
                     ((key, at), page) for at, page in pages.items() if len(page) != MEMBER_BYTES * self._in_buckets[at]
                 ]
@@ -160,13 +162,11 @@ class _Audit:
         for (key, address), members in suspects:
             found, stripe = list(filings_in(address, members)), self._layout.stripe_of(address)
             counts = range(before[stripe].buckets, after[stripe].buckets + 1)
-            sound = {
-                filing for filing in found if filing and any(addresses(filing[:1], n) == [address] for n in counts)
-            }
+            sound = {filing for filing in found if filing and any(addresses(filing[0], n) == address for n in counts)}
             filings += sound
             if len(sound) < len(found):
                 yield Problem("stray member", _shown(key), "a member is malformed, repeated or in the wrong bucket")
-                self._remove(*(("HDEL", key, address) if isinstance(members, bytes) else ("UNLINK", key)))
+                self._remove(*(("HDEL", key, field_of(address)) if isinstance(members, bytes) else ("UNLINK", key)))
                 if self._writer:
                     self._inspect(inspections.records, sorted({number for _, number in sound}))
         for some in batched(filings, 1024):

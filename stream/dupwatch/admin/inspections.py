@@ -38,9 +38,7 @@ def records(layout: Layout, numbers: Sequence[int], draft: Draft) -> Findings:
     findings, stored = Findings(), _readable(draft, numbers)
     for number in numbers:
         if draft.raw[number] and number not in stored:
-            findings.add(
-                "unreadable record", layout.hash_key("posts", *layout.record_hashes([number])), f"number {number}"
-            )
+            findings.add("unreadable record", layout.list_key(layout.record_place(number)[0]), f"number {number}")
             draft.put(number, None)
     under = {number: keys.all_keys(record, draft.settings) for number, record in stored.items()}
     texts = [keys.text_key(record.scope, record.digest) for record in stored.values() if record.role == Role.COPY]
@@ -167,10 +165,8 @@ def _absent(draft: Draft, members: Sequence[tuple[str, int]]) -> set[tuple[str, 
 
 
 def _home_of(layout: Layout, draft: Draft, key: int) -> str:
-    address = addresses([key], _snapshot(draft).latest.buckets)
-    if key & 0xFF in layout.set_tables:
-        return layout.segment_set(*address)
-    return layout.hash_key("pages", *layout.page_hashes(address))
+    address = addresses(key, _snapshot(draft).latest.buckets)
+    return layout.segment_set(address) if layout.is_in_set(key) else layout.hash_key(layout.page_hash(address))
 
 
 def _tally_key(layout: Layout, scope: str) -> str:

@@ -68,7 +68,11 @@ def living_post(reader: Reader, scope: str, post_id: str) -> Record | None:
 
 def members(reader: Reader, scope: str, cluster: str, limit: int, offset: int = 0) -> list[Record]:
     """The living ones, oldest first."""
-    key, since, found = reader.layout.ranking(keys.cluster_ranking(scope, cluster)), reader.expired_before(), list[Record]()
+    key, since, found = (
+        reader.layout.ranking(keys.cluster_ranking(scope, cluster)),
+        reader.expired_before(),
+        list[Record](),
+    )
     for start in range(offset, offset + limit, _PAGE):
         size = min(_PAGE, offset + limit - start)
         if not (page := reader.connection.call("ZRANGEBYSCORE", key, since, "+inf", "LIMIT", start, size)):

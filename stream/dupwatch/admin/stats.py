@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass
 from datetime import datetime
-from itertools import compress, islice
+from itertools import islice
 from typing import Any
 
 from dupwatch.admin.posts import moment
@@ -17,7 +17,7 @@ from dupwatch.judging.changes import Tally
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
 from dupwatch.store.journal import Mark
-from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_HASH, addresses
+from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST, addresses
 from dupwatch.store.reader import Reader
 from dupwatch.store.tables import set_pattern
 
@@ -122,14 +122,12 @@ def _memory(reader: Reader, sets: Sequence[str], mark: Mark) -> int:
         found = connection.calls(("MEMORY", "USAGE", name, "SAMPLES", 100) for name in names)
         return int(sum(size + _KEY_OVERHEAD for size in found if size) * population / max(1, len(names)))
 
-    def hashes(kind: str, count: int, span: int) -> int:
-        """Records can lie anywhere among their numbers, so first find the hashes that exist."""
-        names = [layout.hash_key(kind, number) for number in range(-(-count // (span * layout.shards)) * layout.shards)]
-        names = list(compress(names, connection.calls(("EXISTS", name) for name in names)))
-        return usage([names[at] for at in _spread(len(names))], len(names))
-
+    # Were there no gaps, the records would fill the latest lists.
+    lists, last = -(-mark.state.records // RECORDS_PER_LIST), mark.state.next // RECORDS_PER_LIST
+    hashes = -(-mark.buckets // (FIRST_BUCKETS * layout.shards)) * layout.shards
     total = usage(sets, mark.buckets * len(layout.set_tables))
-    total += hashes("pages", mark.buckets, FIRST_BUCKETS) + hashes("posts", mark.state.next, RECORDS_PER_HASH)
+    total += usage([layout.hash_key(at) for at in _spread(hashes)], hashes)
+    total += usage([layout.list_key(max(0, last - at)) for at in _spread(lists)], lists)
     for prefix in layout.prefixes:
         # The largest clusters are counted one by one, since a single wave can outweigh the rest.
         clusters = connection.call("ZCARD", prefix + "sizes")
@@ -155,7 +153,7 @@ def fullest_sets(reader: Reader, scope: str | None, limit: int) -> list[Bucket]:
         )
         fullest = [name for size, name in heapq.nlargest(limit, sized) if size]
     else:
-        counts = Counter(addresses(_segment_keys_in(reader, scope), buckets))
+        counts = Counter(addresses(key, buckets) for key in _segment_keys_in(reader, scope))
         fullest = [layout.segment_set(address) for address, _ in counts.most_common(limit)]
     return [
         Bucket(name, len(found), max(Counter(member[:7] for member in found).values(), default=0))
@@ -174,7 +172,8 @@ def _segment_keys_in(reader: Reader, scope: str) -> Iterator[int]:
 def segments(reader: Reader, scope: str, fingerprint: bytes) -> list[Segment]:
     values = reader.settings.segment_keys(fingerprint)
     under, digits = keys.search_keys(scope, values), -(-reader.settings.segment_bits // 4)
-    sets = map(reader.layout.segment_set, addresses(under, reader.snapshot().latest.buckets))
+    buckets = reader.snapshot().latest.buckets
+    sets = [reader.layout.segment_set(addresses(key, buckets)) for key in under]
 
     def ids(view: View) -> list[list[str]]:
         return [
@@ -182,6 +181,6 @@ def segments(reader: Reader, scope: str, fingerprint: bytes) -> list[Segment]:
         ]
 
     return [
-        Segment(at, f"{value:0{digits}x}", name, set_pattern(key).decode(), posts)
+        Segment(at, f"{value:0{digits}x}", name, set_pattern(key), posts)
         for at, (value, key, name, posts) in enumerate(zip(values, under, sets, reader.ask(ids), strict=True))
     ]

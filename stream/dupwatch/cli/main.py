@@ -1,6 +1,7 @@
 """The `dupwatch` command: its verbs, and how errors become exit codes."""
 
 import contextlib
+import gc
 import logging
 import os
 import sys
@@ -100,8 +101,7 @@ def _run() -> int:
 
 def main() -> NoReturn:
     output.start_logging()
-    # The thread that feeds Redis must not wait the default 5 ms for its turn.
-    sys.setswitchinterval(0.0001)
+    gc.set_threshold(50_000)  # a batch makes many small objects and no cycles, so collecting sooner finds nothing
     with contextlib.suppress(AttributeError):
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     code = _run()

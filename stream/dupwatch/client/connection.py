@@ -10,22 +10,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from hiredis import ProtocolError, ReplyError
-from redis import exceptions
 
 from dupwatch.client import scripts, urls
-from dupwatch.client.links import Command, Link
+from dupwatch.client.links import Link
 from dupwatch.client.patience import Patience, UnavailableError
 from dupwatch.client.topology import Topology, slot_of
 from dupwatch.client.urls import Address
+from dupwatch.client.wire import Command, tagged
 from dupwatch.errors import DamageError, ServerError
 
 _REPLICA_WAIT_MS = 2000
 _MOST_REDIRECTS = 5
-_KEY_AT = {"EVALSHA": 3, "EVAL": 3, "MEMORY": 2}
 _SEND_AGAIN = ("MOVED ", "ASK ", "NOSCRIPT ")
 _PASSING_REPLIES = re.compile(
     r"\b(BUSY|MISCONF|NOREPLICAS|READONLY|MASTERDOWN|LOADING|UNBLOCKED|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b"
-    r"|non local key|cluster is down"
+    r"|non local key|cluster is down|max number of clients"
 )
 
 
@@ -91,7 +90,7 @@ class Connection:
             return {self._topology.owner(""): range(len(commands))} if commands else {}
         rows = defaultdict(list)
         for row, command in enumerate(commands):
-            rows[self._topology.owner(_key_of(command))].append(row)
+            rows[self._topology.owner(tagged(command))].append(row)
         return dict(rows)
 
     def _borrow(self, address: Address) -> Link:
@@ -119,27 +118,27 @@ class Connection:
         for row, (command, reply) in enumerate(zip(commands, replies, strict=True)):
             if isinstance(reply, ReplyError) and not str(reply).startswith(_SEND_AGAIN):
                 raise reply
-            slot = slot_of(_key_of(command))
+            slot = slot_of(tagged(command))
             if isinstance(reply, ReplyError) or slot in upset or waits:
                 upset.add(slot)
                 replies[row] = self._follow(command, waits)
 
     def _follow(self, command: Command, waits: Sequence[Command]) -> Any:
-        address, asking = self._topology.owner(_key_of(command)), list[Command]()
+        address, preface = self._topology.owner(tagged(command)), list[Command]()
         for _ in range(_MOST_REDIRECTS):
             link = self._borrow(address)
-            link.send([*asking, command, *waits])
-            reply = self._replies(link, len(asking) + 1, waits)[-1]
+            link.send([*preface, command, *waits])
+            reply = self._replies(link, len(preface) + 1, waits)[-1]
             if not isinstance(reply, ReplyError):
                 return reply
             if not str(reply).startswith(_SEND_AGAIN):
                 break
             kind, *_, place = str(reply).split()
             if kind == "NOSCRIPT":
-                command = scripts.with_source(command)
+                preface = [*scripts.loading(), *preface]
                 continue
             host, _, port = place.rpartition(":")
-            address, asking = (host.strip("?") or address[0], int(port)), [("ASKING",)] * (kind == "ASK")
+            address, preface = (host.strip("?") or address[0], int(port)), [("ASKING",)] * (kind == "ASK")
             if kind == "MOVED":
                 self._topology.forget()
         raise reply
@@ -181,7 +180,7 @@ class Connection:
         asked_at = time.monotonic()
         try:
             yield
-        except (exceptions.RedisError, ReplyError, ProtocolError, OSError, UnavailableError) as error:
+        except (ReplyError, ProtocolError, OSError, UnavailableError) as error:
             explained = error if isinstance(error, UnavailableError) else self._explained(error)
             if isinstance(explained, UnavailableError):
                 self.patience.note_failure(asked_at)
@@ -195,19 +194,14 @@ class Connection:
         where = f"Redis at {self.address}"
         if "WRONGTYPE" in cause:
             return DamageError(f"a key on {where} has the wrong type")
-        if isinstance(error, exceptions.AuthenticationError) or "NOAUTH" in cause:
+        if re.match("NOAUTH|WRONGPASS|ERR AUTH", cause):
             return ServerError(f"{where} refused the login: the user name or password is missing or wrong")
         if re.search(r"\bOOM\b", cause):
             return UnavailableError(f"{where} is out of memory: {cause}")
-        is_broken = isinstance(error, OSError | exceptions.ConnectionError | exceptions.TimeoutError | ProtocolError)
+        is_broken = isinstance(error, OSError | ProtocolError)
         if is_broken or _PASSING_REPLIES.search(cause):
             return UnavailableError(f"cannot reach {where}: {cause}")
         return ServerError(f"{where} refused a command: {cause}")
-
-
-def _key_of(command: Command) -> str | bytes:
-    key: str | bytes = command[_KEY_AT.get(command[0], 1)]
-    return key
 
 
 def pairs(flat: Sequence[Any]) -> dict[Any, Any]:

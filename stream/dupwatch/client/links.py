@@ -1,45 +1,36 @@
-"""One socket to one server. redis-py connects and logs in; hiredis packs and parses whole batches."""
+"""One socket to one server, which takes and gives whole batches."""
 
 import select
+import socket
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import hiredis
-import redis
 
-from dupwatch.client.urls import Address
-from dupwatch.errors import SettingsError
-
-Command = tuple[Any, ...]
-
-_USUAL_SECONDS = 5.0
+from dupwatch.client import wire
+from dupwatch.client.urls import Address, Login, Target
+from dupwatch.client.wire import Command
 
 
 class Link:
-    def __init__(
-        self, address: Address, options: dict[str, Any], uses_tls: bool, limit: Callable[[float], float]
-    ) -> None:
+    def __init__(self, address: Address, target: Target, login: Login, limit: Callable[[float], float]) -> None:
         """`limit` shortens a timeout to what the caller can still wait."""
-        self.address, self._limit = address, limit
-        self._seconds = options.get("socket_timeout") or _USUAL_SECONDS
-        timeouts = {
-            "socket_timeout": limit(self._seconds),
-            "socket_connect_timeout": limit(options.get("socket_connect_timeout") or _USUAL_SECONDS),
-        }
-        host, port = address
-        kind: Any = (
-            (redis.SSLConnection if uses_tls else redis.Connection) if port else redis.UnixDomainSocketConnection
-        )
+        self.address, self._limit, self._seconds = address, limit, target.reply_seconds
+        self._socket, self._replies = _connected(address, target, limit(target.connect_seconds)), hiredis.Reader()
         try:
-            self._connection = kind(**options | timeouts | ({"host": host, "port": port} if port else {"path": host}))
-        except TypeError as error:
-            raise SettingsError(f"the Redis URL has an unknown option: {str(error).split()[-1]}") from None
-        self._connection.connect()
-        self._socket, self._replies = self._connection._sock, hiredis.Reader()
+            if login.password or login.user:
+                self.ask("AUTH", *filter(None, [login.user]), login.password or "")
+            if login.database:
+                self.ask("SELECT", login.database)
+            if login.client_name:
+                self.ask("CLIENT", "SETNAME", login.client_name)
+        except BaseException:
+            self.close()
+            raise
 
     def send(self, commands: Sequence[Command]) -> None:
         self._socket.settimeout(self._limit(self._seconds))
-        self._socket.sendall(b"".join(map(hiredis.pack_command, commands)))
+        self._socket.sendall(wire.packed(commands))
 
     def receive(self, count: int) -> list[Any]:
         """A refusal is returned as a ReplyError, not raised."""
@@ -70,4 +61,26 @@ class Link:
         return bool(poll.poll(0))
 
     def close(self) -> None:
-        self._connection.disconnect()
+        self._socket.close()
+
+    def __del__(self) -> None:
+        """A link whose replies nobody waited for cannot be used again, so it is simply let go."""
+        if hasattr(self, "_socket"):
+            self.close()
+
+
+def _connected(address: Address, target: Target, seconds: float) -> socket.socket:
+    host, port = address
+    if not port:
+        local = socket.socket(socket.AF_UNIX)
+        local.settimeout(seconds)
+        try:
+            local.connect(host)
+        except OSError:
+            local.close()
+            raise
+        return local
+    remote = socket.create_connection(address, seconds)
+    remote.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    remote.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    return target.tls.wrap_socket(remote, server_hostname=host) if target.tls else remote

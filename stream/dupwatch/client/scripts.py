@@ -2,16 +2,15 @@
 
 import hashlib
 
-from dupwatch.client.links import Command
+from dupwatch.client.wire import Command
 
-_SOURCES: dict[str, str] = {}
+_SOURCES: list[str] = []
 
 
 def register(source: str) -> str:
-    sha = hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
-    _SOURCES[sha] = source
-    return sha
+    _SOURCES.append(source)
+    return hashlib.sha1(source.encode(), usedforsecurity=False).hexdigest()
 
 
-def with_source(command: Command) -> Command:
-    return ("EVAL", _SOURCES[command[1]], *command[2:])
+def loading() -> list[Command]:
+    return [("SCRIPT", "LOAD", source) for source in _SOURCES]

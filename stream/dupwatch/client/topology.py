@@ -5,7 +5,6 @@ import contextlib
 from collections.abc import Callable
 
 import hiredis
-from redis import RedisError
 
 from dupwatch.client.links import Link
 from dupwatch.client.urls import Address, Target
@@ -29,8 +28,7 @@ class Topology:
         self.is_cluster = False
 
     def connect(self, address: Address) -> Link:
-        options = self._target.options | ({"db": 0} if self.is_cluster else {})
-        return Link(address, options, self._target.uses_tls, self._limit)
+        return Link(address, self._target, self._target.login, self._limit)
 
     def forget(self) -> None:
         """After any failure: the servers may have changed roles or addresses."""
@@ -55,7 +53,7 @@ class Topology:
             self._contacts = [*self._contacts[1:], contact]
             try:
                 self._owners = self._ask_sentinel(contact) if self._target.service is not None else self._ask(contact)
-            except (OSError, RedisError, hiredis.ReplyError):
+            except (OSError, hiredis.ReplyError):
                 if not remaining:
                     raise
             else:
@@ -64,9 +62,7 @@ class Topology:
 
     def _ask_sentinel(self, contact: Address) -> list[Address | None]:
         target = self._target
-        options = {name: value for name, value in target.options.items() if name.startswith(("ssl", "socket_"))}
-        link = Link(contact, options | {"password": target.sentinel_password}, target.uses_tls, self._limit)
-        with contextlib.closing(link):
+        with contextlib.closing(Link(contact, target, target.sentinel_login, self._limit)) as link:
             if not (found := link.ask("SENTINEL", "GET-MASTER-ADDR-BY-NAME", target.service)):
                 raise ConnectionError(f"the sentinels know no service {target.service!r}")
         return self._ask((found[0].decode(), int(found[1])))

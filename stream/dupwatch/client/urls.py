@@ -1,33 +1,55 @@
-"""What a Redis URL says."""
+"""What a Redis URL says. Its options have the names that redis-py gives them."""
 
-from dataclasses import dataclass
-from typing import Any
-from urllib.parse import unquote, urlsplit
-
-from redis.connection import parse_url
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from dupwatch.errors import SettingsError
 
+if TYPE_CHECKING:
+    import ssl
+
 Address = tuple[str, int]  # a host and a port, or a unix socket's path and 0
 
-# Options of redis-py's clients, not of its connections.
-_UNUSED = ("connection_class", "decode_responses", "protocol", "max_connections")
+_USUAL_SECONDS = 5.0
+_TLS_OPTIONS = (
+    *("ssl_ca_certs", "ssl_ca_path", "ssl_ca_data", "ssl_certfile", "ssl_keyfile", "ssl_password"),
+    *("ssl_cert_reqs", "ssl_check_hostname", "ssl_min_version", "ssl_ciphers"),
+)
+# A URL that is shared with other programs may tune their client, which means nothing to this one.
+_IGNORED_OPTIONS = (
+    *("decode_responses", "encoding", "encoding_errors", "health_check_interval", "lib_name", "lib_version"),
+    *("max_connections", "protocol", "retry_on_error", "retry_on_timeout", "single_connection_client"),
+    *("socket_keepalive", "socket_read_size", "ssl"),
+)
+
+
+@dataclass(frozen=True)
+class Login:
+    user: str | None = None
+    password: str | None = field(default=None, repr=False)
+    database: int = 0
+    client_name: str | None = None
 
 
 @dataclass(frozen=True)
 class Target:
     name: str  # to show; it holds no secret
     seeds: list[Address]
-    options: dict[str, Any]  # for redis-py's connections
-    uses_tls: bool
+    login: Login
     service: str | None  # with one, the seeds are sentinels
-    sentinel_password: str | None
+    sentinel_login: Login
+    tls: "ssl.SSLContext | None"
+    connect_seconds: float
+    reply_seconds: float
 
 
 def parse(url: str, password: str | None) -> Target:
     try:
         return _parsed(url, password)
-    except ValueError:
+    except SettingsError:
+        raise
+    except (ValueError, LookupError):
         # The parser's own message may quote part of a password.
         raise SettingsError(
             "cannot read the Redis URL: expected redis://HOST:PORT/DB, rediss://..., unix://PATH or "
@@ -38,23 +60,59 @@ def parse(url: str, password: str | None) -> Target:
 def _parsed(url: str, password: str | None) -> Target:
     parts = urlsplit(url if "://" in url else f"redis://{url}")
     scheme, _, flavour = parts.scheme.partition("+")
-    has_stray_login = scheme != "unix" and "@" in parts.path + parts.query
-    if not url or flavour not in ("", "sentinel") or parts.fragment or has_stray_login:
+    is_known = scheme in ("redis", "rediss", "unix") and flavour in ("", "sentinel")
+    if not url or not is_known or parts.fragment or (scheme != "unix" and "@" in parts.path + parts.query):
         raise ValueError
-    login, at, hosts = parts.netloc.rpartition("@")
-    service = None
-    if flavour:
-        _, service, *database = parts.path.split("/")
-        parts = parts._replace(netloc=f"{login}{at}sentinel", path="/".join(["", *database]))
-    given = parse_url(f"{scheme}://{parts.netloc}{parts.path}?{parts.query}")  # type: ignore[no-untyped-call]
-    uses_tls = scheme == "rediss"
-    options = {key: value for key, value in given.items() if key not in _UNUSED and (uses_tls or key[:3] != "ssl")}
-    options |= {"password": password} if password else {}
-    host, port, path = options.pop("host", "localhost"), options.pop("port", 6379), options.pop("path", "")
-    if service is not None:
-        sentinels = [urlsplit(f"//{address}") for address in hosts.split(",")]
-        seeds = [(sentinel.hostname or "localhost", sentinel.port or 26379) for sentinel in sentinels]
-        secret = options.pop("sentinel_password", None)
-        return Target(f"{hosts}/{unquote(service)}", seeds, options, uses_tls, unquote(service), secret)
-    name, seed = (path, (path, 0)) if scheme == "unix" else (f"{host}:{port}", (host, port))
-    return Target(name, [seed], options, uses_tls, None, None)
+    options, hosts = dict(parse_qsl(parts.query)), parts.netloc.rpartition("@")[2]
+    steps, service = [unquote(step) for step in parts.path.split("/") if step], None
+    if scheme == "unix":
+        name, seeds, steps = unquote(parts.path), [(unquote(parts.path), 0)], []
+    elif flavour:
+        service = steps.pop(0)
+        name, seeds = f"{hosts}/{service}", [_address(host, 26379) for host in hosts.split(",")]
+    else:
+        seeds = [_address(hosts, 6379)]
+        name = "{}:{}".format(*seeds[0])
+    user, own_password = options.pop("username", None), options.pop("password", None)
+    login = Login(
+        unquote(parts.username or "") or user,
+        password or unquote(parts.password or "") or own_password,
+        int(options.pop("db", steps[0] if steps and steps[0].isdecimal() else 0)),
+        options.pop("client_name", None),
+    )
+    sentinel_login = Login(password=options.pop("sentinel_password", None))
+    timeouts = [float(options.pop(key, 0)) or _USUAL_SECONDS for key in ("socket_connect_timeout", "socket_timeout")]
+    if not all(0 < seconds < 1e9 for seconds in timeouts):
+        raise ValueError
+    if unknown := options.keys() - {*_TLS_OPTIONS, *_IGNORED_OPTIONS}:
+        raise SettingsError(f"the Redis URL has an unknown option: {min(unknown)!r}")
+    return Target(name, seeds, login, service, sentinel_login, _tls(options) if scheme == "rediss" else None, *timeouts)
+
+
+def _address(host_and_port: str, usual_port: int) -> Address:
+    parts = urlsplit(f"//{host_and_port}")
+    host = unquote(parts.hostname or "localhost")
+    host.encode("idna")  # as connecting would; a name that cannot be is a ValueError
+    return host, parts.port or usual_port
+
+
+def _tls(options: dict[str, str]) -> "ssl.SSLContext":
+    import ssl
+
+    modes = {"none": ssl.CERT_NONE, "optional": ssl.CERT_OPTIONAL, "required": ssl.CERT_REQUIRED}
+    context, mode = ssl.create_default_context(), modes[options.get("ssl_cert_reqs", "required")]
+    is_unchecked = options.get("ssl_check_hostname", "").lower() in ("0", "f", "false", "n", "no")
+    context.check_hostname = mode != ssl.CERT_NONE and not is_unchecked
+    context.verify_mode = mode
+    try:
+        if any(trusted := [options.get(name) for name in ("ssl_ca_certs", "ssl_ca_path", "ssl_ca_data")]):
+            context.load_verify_locations(*trusted)
+        if "ssl_certfile" in options:
+            context.load_cert_chain(options["ssl_certfile"], options.get("ssl_keyfile"), options.get("ssl_password"))
+        if "ssl_ciphers" in options:
+            context.set_ciphers(options["ssl_ciphers"])
+    except OSError as error:
+        raise SettingsError(f"cannot load the TLS options of the Redis URL: {error.strerror or error}") from None
+    if "ssl_min_version" in options:
+        context.minimum_version = ssl.TLSVersion(int(options["ssl_min_version"]))
+    return context

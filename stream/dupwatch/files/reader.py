@@ -11,7 +11,7 @@ import stat
 import threading
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, repeat
 from pathlib import Path
 
 from dupwatch.errors import InputError, SettingsError
@@ -104,6 +104,22 @@ class PostFile:
 
     def batches(self) -> Iterator[list[Entry]]:
         """As many entries as are ready, so a file goes in large batches and a live pipe is answered at once."""
+        batch: list[Entry] = []
+        characters = 0
+        try:
+            for entry, more_are_ready in self._read_ahead() if self.size is None else zip(self.entries(), repeat(True)):
+                batch.append(entry)
+                characters += len(entry.row.raw)
+                if not more_are_ready or len(batch) == _BATCH_ROWS or characters > _BATCH_CHARACTERS:
+                    yield batch
+                    batch, characters = [], 0
+        except Exception:
+            yield from [batch] * bool(batch)  # the rows before a fault still count
+            raise
+        yield from [batch] * bool(batch)
+
+    def _read_ahead(self) -> Iterator[tuple[Entry, bool]]:
+        """A pipe is read by a thread, since only so can we tell that it has gone quiet."""
         ready: queue.Queue[Entry | Exception | None] = queue.Queue(_BATCH_ROWS)
 
         def read() -> None:
@@ -115,16 +131,8 @@ class PostFile:
                 ready.put(error)
 
         threading.Thread(target=read, name="dupwatch-reader", daemon=True).start()
-        batch: list[Entry] = []
-        characters = 0
         while isinstance(item := ready.get(), Entry):
-            batch.append(item)
-            characters += len(item.row.raw)
-            if ready.empty() or len(batch) == _BATCH_ROWS or characters > _BATCH_CHARACTERS:
-                yield batch
-                batch, characters = [], 0
-        if batch:
-            yield batch
+            yield item, not ready.empty()
         if item:
             raise item
 

@@ -1,11 +1,12 @@
 """What one decision changes in an index. Every value is absolute, so applying it twice is applying it once."""
 
 import json
-import struct
-from collections.abc import Sequence
+from array import array
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 
 class State(NamedTuple):
@@ -49,21 +50,21 @@ class Tally:
 class Filings:
     """Pairs of a key and a record's number."""
 
-    keys: list[int] = field(default_factory=list)
-    numbers: list[int] = field(default_factory=list)
+    keys: "array[int]" = field(default_factory=lambda: array("q"))
+    numbers: "array[int]" = field(default_factory=lambda: array("q"))
 
-    def add(self, keys: Sequence[int], number: int) -> None:
-        self.keys += keys
-        self.numbers += [number] * len(keys)
+    def add(self, keys: list[int], number: int) -> None:
+        self.keys.fromlist(keys)
+        self.numbers += array("q", [number]) * len(keys)
 
     def cancel(self, other: "Filings") -> None:
         """Takes the pairs that both have out of both."""
-        if other.numbers and not set(other.numbers).isdisjoint(self.numbers):
+        if other.numbers and self.numbers and max(other.numbers) >= min(self.numbers):
             ours, theirs = (list(zip(side.keys, side.numbers, strict=True)) for side in (self, other))
             both = set(ours).intersection(theirs)
-            for side, pairs in ((self, ours), (other, theirs)):
+            for side, pairs in ((self, ours), (other, theirs)) if both else ():
                 kept = [pair for pair in pairs if pair not in both]
-                side.keys, side.numbers = [key for key, _ in kept], [number for _, number in kept]
+                side.keys, side.numbers = array("q", [key for key, _ in kept]), array("q", [at for _, at in kept])
 
 
 @dataclass(slots=True)
@@ -85,15 +86,22 @@ class Changes:
         counts = (len(self.records), len(filed.keys), len(unfiled.keys))
         rankings = {name: list(members.items()) for name, members in self.rankings.items()}
         head = json.dumps([counts, self.state, self.tallies, rankings, self.sizes, self.latest])
-        integers = [*self.records, *map(len, self.records.values())]
-        integers += filed.keys + filed.numbers + unfiled.keys + unfiled.numbers
-        return b"".join((head.encode(), b"\n", struct.pack(f"<{len(integers)}q", *integers), *self.records.values()))
+        columns = (
+            [*self.records],
+            [*map(len, self.records.values())],
+            filed.keys,
+            filed.numbers,
+            unfiled.keys,
+            unfiled.numbers,
+        )
+        integers = (np.asarray(column, "<i8").tobytes() for column in columns)
+        return b"".join((head.encode(), b"\n", *integers, *self.records.values()))
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Changes":
         head, _, body = packed.partition(b"\n")
         counts, state, tallies, rankings, sizes, latest = json.loads(head)
-        integers = list(struct.unpack_from(f"<{2 * sum(counts)}q", body))
+        integers = array("q", np.frombuffer(body, "<i8", 2 * sum(counts)).astype(np.int64).tobytes())
         bounds = accumulate((count for count in counts for _ in range(2)), initial=0)
         numbers, lengths, *filings = (integers[start:end] for start, end in pairwise(bounds))
         records = [body[start:end] for start, end in pairwise(accumulate(lengths, initial=8 * len(integers)))]

@@ -44,12 +44,11 @@ class Decision:
 
 
 def keys_of(posts: Sequence[Arrival]) -> set[int]:
-    return {key for post in posts for key in (post.id_key, post.text_key)}.union(*(post.search_keys for post in posts))
+    return {key for post in posts for key in (post.id_key, post.text_key)}.union(*[post.search_keys for post in posts])
 
 
 def load(view: View, posts: Sequence[Arrival]) -> None:
-    """Reads in a few round trips nearly all that `decide` will ask for."""
-    view.load_filed(keys_of(posts))
+    """Once `keys_of` the posts are loaded, reads in a few round trips nearly all else that `decide` will ask for."""
     known, numbers = list[int](), set[int]()
     for post in posts:
         known += view.filed[post.id_key]

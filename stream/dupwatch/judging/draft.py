@@ -1,7 +1,5 @@
 """A view that can be changed. It keeps keys, copies, clusters and counts in step with the records."""
 
-from collections.abc import Sequence
-
 from dupwatch.errors import DamageError
 from dupwatch.judging import keys
 from dupwatch.judging.changes import Changes, State, Tally
@@ -29,14 +27,14 @@ class Draft(View):
         else:
             self._records.pop(number, None)
 
-    def file(self, under: Sequence[int], number: int) -> None:
+    def file(self, under: list[int], number: int) -> None:
         self.changes.filed.add(under, number)
         filed, added = self.filed, (number,)
         for key in under:
             if key in filed:
                 filed[key] += added
 
-    def unfile(self, under: Sequence[int], number: int) -> None:
+    def unfile(self, under: list[int], number: int) -> None:
         self.changes.unfiled.add(under, number)
         for key in self.filed.keys() & under:
             self.filed[key] = dropped(self.filed[key], number)
@@ -44,7 +42,7 @@ class Draft(View):
     def rank(self, ranking: str, number: int, time: int | None) -> None:
         self.changes.rankings.setdefault(ranking, {})[number] = time
 
-    def insert(self, record: Record, under: Sequence[int], match: Stored | None) -> None:
+    def insert(self, record: Record, under: list[int], match: Stored | None) -> None:
         """`under` is `keys.all_keys` of the record, which the caller has at hand."""
         number, tally = self.next_number, self.tally(record.scope)
         self.next_number += 1

@@ -7,8 +7,12 @@ are the scope's order of arrival, ids, wordings, and one for each segment and ea
 import functools
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import Any
 from urllib.parse import quote, unquote
+
+import numpy as np
+from numpy.typing import NDArray
 
 from dupwatch.judging.records import Record, Role
 from dupwatch.settings import Settings
@@ -24,26 +28,47 @@ def _salt(scope: str) -> int:
     return zlib.crc32(scope.encode(errors="surrogatepass"))
 
 
+def _mixed(values: Any, salts: Any, tables: Any) -> Any:
+    """Of whole numbers, or of arrays of them."""
+    return (values * _FACTOR % _PRIME ^ salts) << 8 | tables
+
+
 def _key(scope: str, table: int, value: int) -> int:
-    return (value * _FACTOR % _PRIME ^ _salt(scope)) << 8 | table
+    key: int = _mixed(value, _salt(scope), table)
+    return key
 
 
 def order_key(scope: str, place: int) -> int:
     return _key(scope, ORDER, place // PLACES_PER_KEY)
 
 
+def id_value(post_id: str) -> int:
+    return zlib.crc32(post_id.encode(errors="surrogatepass"))
+
+
+def text_value(digest: bytes) -> int:
+    return int.from_bytes(digest[:4])
+
+
 def id_key(scope: str, post_id: str) -> int:
-    return _key(scope, ID, zlib.crc32(post_id.encode(errors="surrogatepass")))
+    return _key(scope, ID, id_value(post_id))
 
 
 def text_key(scope: str, digest: bytes) -> int:
-    return _key(scope, TEXT, int.from_bytes(digest[:4]))
+    return _key(scope, TEXT, text_value(digest))
 
 
-def search_keys(scope: str, values: Iterable[int]) -> list[int]:
-    """`values` are a post's segments, then its samples. This is `_key`, spelt out because it runs most."""
+def search_keys(scope: str, values: Sequence[int]) -> list[int]:
+    """`values` are a post's segments, then its samples."""
     salt = _salt(scope)
-    return [(value * _FACTOR % _PRIME ^ salt) << 8 | table for table, value in enumerate(values, FIRST_SEGMENT)]
+    return [_mixed(value, salt, table) for table, value in enumerate(values, FIRST_SEGMENT)]
+
+
+def of_many(scopes: Sequence[str], first_table: int, values: NDArray[Any]) -> list[list[int]]:
+    """The keys of many posts at once: a row of values for each, in consecutive tables."""
+    salts, tables = np.array(list(map(_salt, scopes)))[:, None], np.arange(values.shape[1]) + first_table
+    rows: list[list[int]] = _mixed(values.astype(np.int64), salts, tables).tolist()
+    return rows
 
 
 def search_values(record: Record, settings: Settings) -> list[int]:

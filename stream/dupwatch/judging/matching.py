@@ -1,6 +1,6 @@
 """The one rule for a match: shared keys make a post a candidate, and the Hamming threshold decides."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,14 +15,14 @@ _MOST_RANKED = 100
 
 
 class Shortlist(NamedTuple):
-    numbers: Collection[int]
+    numbers: Set[int]
     full: bytes  # the tables in which our key has no room for another post
     is_cut: bool  # whether a limit may have hidden a match
 
 
 def shortlist(groups: Sequence[tuple[int, ...]], settings: Settings) -> Shortlist:
     """Of the posts under each of our search keys, all that share a segment, then those that share most samples."""
-    found, room = set(chain.from_iterable(groups)), (settings.set_limit + 1) // 2
+    found, room = set(sum(groups, ())), (settings.set_limit + 1) // 2
     if len(found) <= room and len(found) < settings.set_limit:
         return Shortlist(found, b"", False)
     full, certain, votes = [], set[int](), dict.fromkeys(sorted(found), 0)
@@ -47,9 +47,10 @@ def shortlist(groups: Sequence[tuple[int, ...]], settings: Settings) -> Shortlis
     return Shortlist(certain.union(leading), bytes(full), True)
 
 
-def _within(view: View, scope: str, fingerprint: bytes, numbers: Collection[int]) -> Iterator[tuple[int, Stored]]:
+def _within(view: View, scope: str, fingerprint: bytes, numbers: Set[int]) -> Iterator[tuple[int, Stored]]:
     """Those of these posts that are within the threshold, each with its distance, nearest first."""
-    view.load_records(numbers)
+    if not view.raw.keys() >= numbers:
+        view.load_records(numbers)
     ours, end, raw, threshold = (
         int.from_bytes(fingerprint),
         FINGERPRINT_AT + len(fingerprint),
@@ -65,7 +66,7 @@ def _within(view: View, scope: str, fingerprint: bytes, numbers: Collection[int]
 
 
 def nearest(
-    view: View, scope: str, fingerprint: bytes, numbers: Collection[int], may_match: Callable[[Record], bool] | None
+    view: View, scope: str, fingerprint: bytes, numbers: Set[int], may_match: Callable[[Record], bool] | None
 ) -> tuple[int, Stored] | None:
     """The distance to the nearest living post, the earliest on a tie, and that post."""
     best: tuple[int, Stored] | None = None

@@ -2,7 +2,7 @@
 
 import enum
 import hashlib
-import struct
+import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,7 +13,6 @@ FINGERPRINT_AT = 28  # after the role, time, place, distance, digest and text ha
 _NO_DISTANCE = 0xFFFF
 _STRINGS = 8
 _VERSIONS_KEPT = 8
-_VERSION = struct.Struct(">I6s6s")  # the source and position of the edit that replaced it, and its text hash
 
 
 class Role(enum.IntEnum):
@@ -25,9 +24,8 @@ class Role(enum.IntEnum):
 _ROLES = {role.value: role for role in Role}
 
 
-class Origin(NamedTuple):
-    source: int
-    position: int
+# A source's name, and a position that grows within it.
+Origin = tuple[str, int]
 
 
 class Outcome(NamedTuple):
@@ -77,7 +75,16 @@ class Record(NamedTuple):
         ]
         while not strings[-1]:
             strings.pop()
-        return b"".join((head, self.digest, self.text_hash, self.fingerprint, self.samples, *map(sized, strings)))
+        return b"".join(
+            (
+                head,
+                self.digest,
+                self.text_hash,
+                self.fingerprint,
+                self.samples,
+                *[len(string).to_bytes(2) + string for string in strings],
+            )
+        )
 
     @classmethod
     def unpack(cls, raw: bytes, settings: Settings) -> "Record":
@@ -110,7 +117,8 @@ class Record(NamedTuple):
     def replayed(self, origin: Origin, text_hash: bytes) -> Outcome | None:
         """An old version's outcome, if a post is that version delivered again and not an edit back to it."""
         for edit, old_hash, packed in self._versions():
-            if old_hash == text_hash and edit.source == origin.source and origin.position < edit.position:
+            ours = _packed_origin(origin)
+            if old_hash == text_hash and edit[:4] == ours[:4] and ours < edit:
                 match, cluster, fingerprint = split_sized(packed, 2, 2)
                 distance = int.from_bytes(packed[:2]) if match else None
                 return Outcome(distance, match.decode() or None, cluster.decode(), fingerprint)
@@ -119,18 +127,21 @@ class Record(NamedTuple):
     def history_after(self, edit: Origin) -> bytes:
         distance = _NO_DISTANCE if self.distance is None else self.distance
         names = sized((self.duplicate_of or "").encode()) + sized(self.cluster.encode())
-        versions = [*self._versions(), (edit, self.text_hash, distance.to_bytes(2) + names + self.fingerprint)]
-        return b"".join(
-            _VERSION.pack(origin.source, origin.position.to_bytes(6), text_hash) + sized(packed)
-            for origin, text_hash, packed in versions[-_VERSIONS_KEPT:]
-        )
+        outcome = distance.to_bytes(2) + names + self.fingerprint
+        versions = [*self._versions(), (_packed_origin(edit), self.text_hash, outcome)][-_VERSIONS_KEPT:]
+        return b"".join(origin + text_hash + sized(packed) for origin, text_hash, packed in versions)
 
-    def _versions(self) -> Iterator[tuple[Origin, bytes, bytes]]:
+    def _versions(self) -> Iterator[tuple[bytes, bytes, bytes]]:
+        """Each one's text hash and outcome, after the origin of the edit that replaced it."""
         rest = self.history
-        while len(rest) > _VERSION.size:
-            source, position, text_hash = _VERSION.unpack_from(rest)
-            packed, rest = split_sized(rest, _VERSION.size, 1)
-            yield Origin(source, int.from_bytes(position)), text_hash, packed
+        while rest:
+            edit, text_hash = rest[:10], rest[10:16]
+            packed, rest = split_sized(rest, 16, 1)
+            yield edit, text_hash, packed
+
+
+def _packed_origin(origin: Origin) -> bytes:
+    return zlib.crc32(origin[0].encode(errors="replace")).to_bytes(4) + (origin[1] % (1 << 48)).to_bytes(6)
 
 
 def text_hash(text: str) -> bytes:

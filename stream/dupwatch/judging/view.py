@@ -53,7 +53,7 @@ class View:
             self._sizes |= changes.sizes
 
     def load_filed(self, wanted: Iterable[int]) -> None:
-        if not (missing := set(wanted).difference(self.filed)):
+        if not (missing := _missing(wanted, self.filed)):
             return
         filed = self.filed
         filed |= self.source.filed(missing)
@@ -147,6 +147,11 @@ def dropped(numbers: tuple[int, ...], number: int) -> tuple[int, ...]:
     return tuple(other for other in numbers if other != number)
 
 
+def _missing(wanted: Iterable[Key], known: dict[Key, Value]) -> set[Key]:
+    keys = wanted if isinstance(wanted, set) else set(wanted)
+    return keys.difference(known) if known else keys
+
+
 def _load(known: dict[Key, Value], wanted: Iterable[Key], read: Callable[[set[Key]], Mapping[Key, Value]]) -> None:
-    if missing := set(wanted).difference(known):
+    if missing := _missing(wanted, known):
         known.update(read(missing))

@@ -9,6 +9,7 @@ import logging
 import math
 import os
 import signal
+import sys
 import threading
 from collections import Counter
 from collections.abc import AsyncIterable, Callable
@@ -109,6 +110,7 @@ class _Worker:
     async def serve(self, stopping: threading.Event) -> None:
         if self._job.http:
             serve(self._monitor, self._job.http)
+        sys.setswitchinterval(0.001)  # the thread that feeds Redis must not wait the default 5 ms after each reply
         gc.freeze()  # a full collection of Numba's and Faust's objects would stall the stream
         consumer = self._app.chunk_consumer
         tasks = [asyncio.ensure_future(consumer.watch()), asyncio.ensure_future(self._app.start())]

@@ -1,13 +1,11 @@
 """The journal: the one order in which an index changes."""
 
 import json
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dupwatch.client.connection import Connection
-from dupwatch.client.links import Command
 from dupwatch.errors import DamageError
 from dupwatch.judging.changes import Changes, State
 from dupwatch.store.layout import FIRST_BUCKETS, Names
@@ -22,7 +20,7 @@ class Mark(NamedTuple):
     signature: str = ""  # of the settings, for when `meta` has been lost
 
     @staticmethod
-    def question(key: str) -> Command:
+    def question(key: str) -> tuple[str, ...]:
         return "HMGET", key, "position", "state"
 
     @classmethod
@@ -56,7 +54,7 @@ class Entry:
             head, _, changes = packed.partition(b"\n")
             after, buckets, position, state = head.split(b" ", 3)
             return cls(int(after), int(buckets), Mark.parse(position, state), Changes.unpack(changes))
-        except (ValueError, TypeError, struct.error):
+        except (ValueError, TypeError):
             raise DamageError("an entry of the journal is unreadable") from None
 
 

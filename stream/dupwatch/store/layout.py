@@ -9,25 +9,30 @@ share a bucket, because a Redis key or field costs ten times what a member does.
 import itertools
 import re
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+from numpy.typing import NDArray
 
 from dupwatch.client.topology import SLOTS, slot_of
 from dupwatch.errors import SettingsError
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
 
+Array = NDArray[Any]
+Numbers = TypeVar("Numbers", int, Array)  # one, or many at once
+
 FORMAT = 2
 MOST_SHARDS = 256
 # A key's low ten bits choose among the first buckets, and so its stripe for good. The other 22 are its tag.
 FIRST_BUCKETS, TAG_SHIFT = 1024, 18
 RECORDS_PER_BUCKET = 32
-RECORDS_PER_HASH = 16_384
-# A member is a key's tag and a record's number: 3 and 5 bytes in a page, and 7 and 12 digits in a set.
-NUMBER_BITS, NUMBER_DIGITS, SET_TAG_BASE = 40, 10**12, 1 << 22
+RECORDS_PER_LIST = 128
 
 TYPES = {
-    **dict.fromkeys(("meta", "frequencies", "head", "mark", "scopes", "posts", "pages"), b"hash"),
+    **dict.fromkeys(("meta", "frequencies", "head", "mark", "scopes", "pages"), b"hash"),
     **dict.fromkeys(("writers", "queue", "copies", "cluster", "sizes", "growth"), b"zset"),
+    "posts": b"list",
     "segment": b"set",
     "journal": b"stream",
 }
@@ -71,11 +76,11 @@ class Names:
         return [label for _, label in sorted(labels.items())] or [0]
 
 
-def addresses(keys: Iterable[int], buckets: int) -> list[int]:
-    """Each key's bucket, followed by the byte of its table. A page's address is also its field."""
+def addresses(keys: Numbers, buckets: int) -> Numbers:
+    """A key's bucket, followed by the byte of its table."""
     span = 1 << buckets.bit_length() + 8
-    mask, limit, half = span - 1, buckets << 8, span >> 1
-    return [address if (address := key & mask) < limit else address - half for key in keys]
+    address = keys & span - 1
+    return address - (address >= buckets << 8) * (span >> 1)
 
 
 def parent_of(bucket: int) -> tuple[int, int]:
@@ -92,34 +97,50 @@ class Layout:
         self.set_tables = range(FIRST_SEGMENT, FIRST_SEGMENT + settings.segments)
         self.tables = range(self.set_tables.stop + settings.samples)
 
-    def stripe_of(self, address: int) -> int:
+    def stripe_of(self, address: Numbers) -> Numbers:
+        """Or of a key."""
         return (address >> 8) % FIRST_BUCKETS % self.shards
+
+    def is_in_set(self, address: Numbers) -> Any:
+        return (address & 0xFF >= self.set_tables.start) & (address & 0xFF < self.set_tables.stop)
 
     def stripe_of_name(self, name: str) -> int:
         """For a scope or a ranking."""
         return zlib.crc32(name.encode(errors="replace")) % self.shards if self.shards > 1 else 0
 
+    def set_template(self, stripe: int) -> str:
+        """Of one length, so that many can be packed at once."""
+        return self.prefixes[stripe] + "segment:%02d:%010d"
+
+    def set_name_parts(self, address: Numbers) -> tuple[Numbers, Numbers]:
+        return (address & 0xFF) - FIRST_SEGMENT, address >> 8
+
     def segment_set(self, address: int) -> str:
-        return f"{self.prefixes[self.stripe_of(address)]}segment:{(address & 0xFF) - FIRST_SEGMENT}:{address >> 8}"
+        return self.set_template(self.stripe_of(address)) % self.set_name_parts(address)
 
     def ranking(self, name: str) -> str:
         return self.prefixes[self.stripe_of_name(name)] + name
 
-    # Records and pages fill numbered hashes of a few megabytes, which a Cluster can move without a long pause.
-    # Hash number H is on stripe H modulo `shards`.
+    # Pages fill numbered hashes of a few megabytes, which a Cluster can move without a long pause, and
+    # records fill numbered lists. Hash or list number N is on stripe N modulo `shards`.
 
-    def page_hashes(self, of: Iterable[int]) -> list[int]:
-        shards = self.shards
-        if shards == 1:
-            return [address >> TAG_SHIFT for address in of]
-        return [(address >> TAG_SHIFT) // shards * shards + (address >> 8 & 1023) % shards for address in of]
+    def page_hash(self, address: Numbers) -> Numbers:
+        number: Numbers = (address >> TAG_SHIFT) // self.shards * self.shards + self.stripe_of(address)
+        return number
 
-    def record_hashes(self, numbers: Iterable[int]) -> list[int]:
-        shards, span = self.shards, self.shards * RECORDS_PER_HASH
-        return [number // span * shards + number % shards for number in numbers]
+    def hash_key(self, number: int) -> str:
+        return f"{self.prefixes[number % self.shards]}pages:{number // self.shards}"
 
-    def hash_key(self, kind: str, number: int) -> str:
-        return f"{self.prefixes[number % self.shards]}{kind}:{number // self.shards}"
+    def record_place(self, number: Numbers) -> tuple[Numbers, Numbers]:
+        """The number of a record's list, and its place there."""
+        row, stripe = number // self.shards, number % self.shards
+        return row // RECORDS_PER_LIST * self.shards + stripe, row % RECORDS_PER_LIST
+
+    def list_template(self, stripe: int) -> str:
+        return self.prefixes[stripe] + "posts:%010d"
+
+    def list_key(self, number: int) -> str:
+        return self.list_template(number % self.shards) % (number // self.shards)
 
 
 def kind_of(key: bytes) -> tuple[str, str]:

@@ -10,14 +10,14 @@ from dupwatch.judging.changes import Tally
 from dupwatch.judging.records import Record
 from dupwatch.judging.view import View
 from dupwatch.store.journal import read_tail
-from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_HASH
+from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.snapshot import Snapshot
 
 Result = TypeVar("Result")
 
 _FRESH_STARTS = 5
-_RECORDS_AT_ONCE = 512
+_RECORDS_AT_ONCE, _LISTS_AT_ONCE = 512, 1024
 
 
 class Reader:
@@ -74,16 +74,16 @@ class Reader:
         return dict(self.ask(lambda view: view.stored(numbers)))
 
     def numbers(self, start: int = 0) -> tuple[int, Iterator[list[int]]]:
-        """The next number to be given out and, in runs, those of the records before it. No table is consulted."""
-        end, recent = self.ask(lambda view: (view.state.next, [number for number, raw in view.raw.items() if raw]))
-        layout, span = self.layout, self.layout.shards * RECORDS_PER_HASH
+        """The next number to be given out and, in runs, those before it that may have a record. It uses no table."""
+        end, recent = self.ask(lambda view: (view.state.next, set(view.raw)))
+        layout, span = self.layout, self.layout.shards * RECORDS_PER_LIST
 
-        def runs() -> Iterator[list[int]]:
-            for first in range(start - start % span, end, span):
-                hashes = layout.record_hashes(range(first, first + layout.shards))
-                replies = self.connection.calls(("HKEYS", layout.hash_key("posts", number)) for number in hashes)
-                found = {int(field) for fields in replies for field in fields if field.isdigit()}.union(recent)
-                within = range(max(start, first), min(end, first + span))
-                yield from batched(sorted(number for number in found if number in within), _RECORDS_AT_ONCE)
+        def numbers() -> Iterator[int]:
+            for firsts in batched(range(start - start % span, end, span), _LISTS_AT_ONCE // layout.shards):
+                lists = [first // RECORDS_PER_LIST + stripe for first in firsts for stripe in range(layout.shards)]
+                exists = self.connection.calls(("EXISTS", layout.list_key(number)) for number in lists)
+                for first, found in zip(firsts, batched(exists, layout.shards), strict=True):
+                    within = range(max(start, first), min(end, first + span))
+                    yield from within if any(found) else sorted(number for number in recent if number in within)
 
-        return end, runs()
+        return end, batched(numbers(), _RECORDS_AT_ONCE)

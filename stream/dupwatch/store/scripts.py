@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from dupwatch.client.links import Command
 from dupwatch.client.scripts import register
 
 
 @functools.cache
-def _sha(name: str, runs_when_full: bool) -> str:
+def sha(name: str, runs_when_full: bool) -> str:
     # With a shebang, a Redis that is out of memory refuses a script up front, never half way.
     source = (Path(__file__).with_name("lua") / f"{name}.lua").read_text("utf-8")
     return register(f"#!lua{' flags=allow-oom' * runs_when_full}\n{source}")
 
 
-def script(name: str, keys: Sequence[str], arguments: Sequence[Any], runs_when_full: bool = False) -> Command:
-    return ("EVALSHA", _sha(name, runs_when_full), len(keys), *keys, *arguments)
+def script(name: str, keys: Sequence[str], arguments: Sequence[Any], runs_when_full: bool = False) -> tuple[Any, ...]:
+    return ("EVALSHA", sha(name, runs_when_full), len(keys), *keys, *arguments)

@@ -8,12 +8,12 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from dupwatch.client.connection import Connection
-from dupwatch.client.links import Command
+from dupwatch.client.wire import Command
 from dupwatch.iteration import grouped
 from dupwatch.judging.changes import Changes, State
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
-from dupwatch.store.tables import Lookup
+from dupwatch.store.tables import Lookup, parts, record_questions
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -31,6 +31,7 @@ class Snapshot:
         self.tail: list[Changes] = []
         self.round_trips = 0
         self._filed: dict[int, tuple[int, ...]] = {}
+        self._begun_with: Collection[int] = ()
         self._records: dict[int, bytes] = {}
         self._tallies: dict[str, str] = {}
         self._sizes: dict[str, int] = {}
@@ -39,7 +40,7 @@ class Snapshot:
 
     def begin(self, keys: Collection[int] = (), scopes: Collection[str] = ()) -> Callable[[], "Snapshot"]:
         """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
-        layout, lookup = self.layout, Lookup(self.layout, keys, self.latest.buckets)
+        layout, lookup, self._begun_with = self.layout, Lookup(self.layout, keys, self.latest.buckets), keys
         marks = [Mark.question(mark) for mark in layout.marks]
         by_stripe, tallies = self._by_name("HMGET", "scopes", scopes)
         receive = self._connection.send([Mark.question(layout.names.head), *marks, *tallies, *lookup.commands, *marks])
@@ -80,7 +81,7 @@ class Snapshot:
         return self._connection.calls(commands)
 
     def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]:
-        if missing := set(wanted).difference(self._filed):
+        if wanted is not self._begun_with and (missing := set(wanted).difference(self._filed)):
             self._look_up(missing, self.latest.buckets)
         return _picked(self._filed, wanted)
 
@@ -99,16 +100,16 @@ class Snapshot:
         ]
         if set(counts) == {(lookup.buckets, lookup.buckets)}:
             return
-        for (first, last), keys in grouped([counts[layout.stripe_of(key)] for key in lookup.keys], lookup.keys).items():
-            places = (addresses(keys, buckets) for buckets in (lookup.buckets, first, last))
-            if moved := [key for key, used, was, now in zip(keys, *places, strict=True) if not used == was == now]:
+        for stripe, rows in parts(layout.stripe_of(lookup.keys)):
+            keys, (first, last) = lookup.keys[rows], counts[stripe]
+            used, was, now = (addresses(keys, buckets) for buckets in (lookup.buckets, first, last))
+            if moved := keys[(used != was) | (used != now)].tolist():
                 self._look_up(moved, last)
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]:
-        if missing := list(set(numbers).difference(self._records)):
-            by_hash = grouped(self.layout.record_hashes(missing), missing)
-            commands = [("HMGET", self.layout.hash_key("posts", number), *some) for number, some in by_hash.items()]
-            self._records |= _zipped(by_hash, self._ask(commands), lambda raw: raw or b"")
+        if missing := set(numbers).difference(self._records):
+            asked, commands = record_questions(self.layout, missing)
+            self._records.update(zip(asked, [raw or b"" for raw in self._ask(commands)], strict=True))
         return _picked(self._records, numbers)
 
     def tallies(self, scopes: Collection[str]) -> Mapping[str, str]:

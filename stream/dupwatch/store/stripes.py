@@ -4,14 +4,17 @@ from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
-from dupwatch.client.links import Command
+import numpy as np
+
+from dupwatch.client import wire
+from dupwatch.client.wire import Command, Packed
 from dupwatch.iteration import batched, grouped
 from dupwatch.judging.changes import Changes, Filings
 from dupwatch.store.journal import Entry
 from dupwatch.store.layout import Layout, addresses, parent_of
-from dupwatch.store.scripts import script
+from dupwatch.store.scripts import sha
 from dupwatch.store.snapshot import ranked_member
-from dupwatch.store.tables import page_member, set_member
+from dupwatch.store.tables import as_array, field_of, page_edits, parts, set_members, set_names
 
 _MOST_PAIRS = 2000  # Lua unpacks at most 8,000 values at once
 
@@ -23,9 +26,19 @@ class _Steps:
         self.keys: list[str] = [mark]
         self.arguments: list[Any] = [expected, entry.mark.position, entry.mark.packed_state()]
 
-    def add(self, name: str, keys: Sequence[str], arguments: Sequence[Any], times: int = 1) -> None:
+        # The steps on segment sets come last, since their many keys are packed in bulk.
+        self.set_names: list[Packed] = []
+        self.set_steps: list[Any] = []
+
+    def add(self, name: str, keys: Sequence[str], arguments: Sequence[Any]) -> None:
         self.keys += keys
-        self.arguments += (name, times, len(arguments) // times, *arguments)
+        self.arguments += (name, len(arguments), *arguments)
+
+    def command(self) -> Command:
+        # What the journal has accepted must go in, even if Redis has filled up since.
+        count = len(self.keys) + sum(names.size for names in self.set_names)
+        head = wire.arguments(["EVALSHA", sha("apply", runs_when_full=True), count, *self.keys])
+        return wire.joined(head, *self.set_names, wire.arguments(self.arguments + self.set_steps))
 
     def write(self, adding: str, removing: str, key: str, values: dict[Any, Any]) -> None:
         """Into a hash or a sorted set. None removes."""
@@ -43,44 +56,43 @@ def commands(layout: Layout, entry: Entry, positions: Sequence[int] = ()) -> lis
     stripes = [_Steps(mark, position, entry) for mark, position in zip(layout.marks, expected, strict=True)]
     for bucket in range(entry.buckets_before, entry.mark.buckets):
         _split(layout, stripes, bucket)
-    for number, some in grouped(layout.record_hashes(changes.records), changes.records.items()).items():
-        records = {field: raw or None for field, raw in some}
-        stripes[number % layout.shards].write("HSET", "HDEL", layout.hash_key("posts", number), records)
-    _file(layout, stripes, changes.filed, entry.mark.buckets, "SADD", "file")
-    _file(layout, stripes, changes.unfiled, entry.mark.buckets, "SREM", "unfile")
+    lists, places = (column.tolist() for column in layout.record_place(as_array(changes.records)))
+    for number, edits in grouped(lists, zip(places, changes.records.values(), strict=True)).items():
+        stripes[number % layout.shards].add("records", [layout.list_key(number)], list(chain.from_iterable(edits)))
+    _file(layout, stripes, changes.filed, entry.mark.buckets, "add", "SADD")
+    _file(layout, stripes, changes.unfiled, entry.mark.buckets, "remove", "SREM")
     _rank_and_count(layout, stripes, changes)
-    # What the journal has accepted must go in, even if Redis has filled up since.
-    return [script("apply", steps.keys, steps.arguments, runs_when_full=True) for steps in stripes]
+    return [steps.command() for steps in stripes]
 
 
 def _split(layout: Layout, stripes: list[_Steps], bucket: int) -> None:
     parent, bit = parent_of(bucket)
-    old, new, steps = parent << 8, bucket << 8, stripes[layout.stripe_of(bucket << 8)]
-    fields = [address | table for table in layout.tables if table not in layout.set_tables for address in (old, new)]
-    hashes = [layout.hash_key("pages", number) for number in layout.page_hashes((old, new))]
-    steps.add("split_pages", hashes, [bit, *fields])
-    sets = [layout.segment_set(address | table) for table in layout.set_tables for address in (old, new)]
-    steps.add("split_set", sets, [bit] * len(layout.set_tables), len(layout.set_tables))
-
-
-def _file(layout: Layout, stripes: list[_Steps], filings: Filings, buckets: int, in_set: str, in_page: str) -> None:
-    pages: dict[int, bytes] = {}
-    sets, members, set_tables = [], [], layout.set_tables
-    for address, key, number in zip(addresses(filings.keys, buckets), filings.keys, filings.numbers, strict=True):
-        if key & 0xFF in set_tables:
-            sets.append(address)
-            members.append(set_member(key, number))
-        elif address in pages:
-            pages[address] += page_member(key, number)
+    pair, steps = (parent << 8, bucket << 8), stripes[layout.stripe_of(bucket << 8)]
+    hashes = [layout.hash_key(layout.page_hash(at)) for at in pair]
+    for table in layout.tables:
+        if table in layout.set_tables:
+            steps.add("split_set", [layout.segment_set(at | table) for at in pair], [bit])
         else:
-            pages[address] = page_member(key, number)
-    for stripe, rows in grouped(list(map(layout.stripe_of, sets)), range(len(sets))).items():
-        names = [layout.segment_set(sets[row]) for row in rows]
-        stripes[stripe].add(in_set, names, [members[row] for row in rows], len(rows))
-    for number, fields in grouped(layout.page_hashes(pages), pages).items():
-        for some in batched(fields, _MOST_PAIRS):
-            arguments = [*some, *map(pages.__getitem__, some)]
-            stripes[number % layout.shards].add(in_page, [layout.hash_key("pages", number)], arguments)
+            steps.add("split_page", hashes, [bit, *(field_of(at | table) for at in pair)])
+
+
+def _file(layout: Layout, stripes: list[_Steps], filings: Filings, buckets: int, action: str, command: str) -> None:
+    if not filings.keys:
+        return
+    keys, numbers = np.frombuffer(filings.keys, np.int64), np.frombuffer(filings.numbers, np.int64)
+    at = addresses(keys, buckets)
+    # A stripe's sets get a label below those of the hashes.
+    labels = np.where(layout.is_in_set(at), layout.stripe_of(at) - layout.shards, layout.page_hash(at))
+    for label, rows in parts(labels):
+        steps = stripes[label % layout.shards]
+        if label < 0:
+            steps.set_names.append(set_names(layout, label + layout.shards, at[rows]))
+            steps.set_steps += ("sets", 2, command, set_members(keys[rows], numbers[rows]))
+            continue
+        for start in range(0, len(rows), _MOST_PAIRS):
+            some = rows[start : start + _MOST_PAIRS]
+            edits = page_edits(keys[some], numbers[some], at[some])
+            steps.add("pages", [layout.hash_key(label)], [action, *edits])
 
 
 def _rank_and_count(layout: Layout, stripes: list[_Steps], changes: Changes) -> None:

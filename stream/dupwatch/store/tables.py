@@ -1,26 +1,69 @@
-"""Reads keys from their buckets: a set for a segment, and a page for any other table."""
+"""Packs and searches buckets for whole arrays of keys at once: a set for a segment, a page for any other table."""
 
 from collections.abc import Collection, Iterator, Sequence
+from itertools import pairwise
 from typing import Any
 
-from dupwatch.client.links import Command
-from dupwatch.iteration import grouped
-from dupwatch.store.layout import NUMBER_BITS, NUMBER_DIGITS, SET_TAG_BASE, TAG_SHIFT, Layout, addresses
+import numpy as np
 
-MEMBER_BYTES = 8
-_WHOLE_SET = 1_000_000
+from dupwatch.client import wire
+from dupwatch.client.wire import Command, Packed
+from dupwatch.store.layout import TAG_SHIFT, Array, Layout, addresses
 
-
-def page_member(key: int, number: int) -> bytes:
-    return (key >> TAG_SHIFT << NUMBER_BITS | number).to_bytes(MEMBER_BYTES)
-
-
-def set_member(key: int, number: int) -> int:
-    return (SET_TAG_BASE + (key >> TAG_SHIFT)) * NUMBER_DIGITS + number
+# A member is a key's tag and a record's number: 3 and 5 bytes in a page, and 7 and 12 digits in a set.
+MEMBER_BYTES, _NUMBER_BITS = 8, 40
+_SET_TAG_BASE, _NUMBER_DIGITS = 1 << 22, 10**12
+_FIELD_BYTES = 5
+_LINDEX = wire.arguments(["LINDEX"])
+_SCAN = wire.arguments(["SSCAN"]), wire.arguments([0, "MATCH"]), wire.arguments(["COUNT", 1_000_000])
 
 
-def set_pattern(key: int) -> bytes:
-    return b"%d*" % (SET_TAG_BASE + (key >> TAG_SHIFT))
+def as_array(values: Collection[int]) -> Array:
+    return np.fromiter(values, np.int64, len(values))
+
+
+def parts(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each label, with the rows that have it."""
+    if len(labels):
+        order = labels.argsort(kind="stable")
+        starts = (np.flatnonzero(np.diff(labels[order])) + 1).tolist()
+        for start, end in pairwise([0, *starts, len(labels)]):
+            yield int(labels[order[start]]), order[start:end]
+
+
+def field_of(address: int) -> bytes:
+    return address.to_bytes(_FIELD_BYTES)
+
+
+def _bytes_of(values: Array, width: int) -> Array:
+    return values.astype(">i8").view(np.uint8).reshape(-1, 8)[:, 8 - width :]
+
+
+def page_edits(keys: Array, numbers: Array, at: Array) -> tuple[bytes, bytes]:
+    """For apply.lua: the distinct fields, and for each key its field's place among them and its member."""
+    fields, places = np.unique(at, return_inverse=True)
+    members = keys >> TAG_SHIFT << _NUMBER_BITS | numbers
+    edits = np.hstack((_bytes_of(places + 1, 2), _bytes_of(members, MEMBER_BYTES)))
+    return _bytes_of(fields, _FIELD_BYTES).tobytes(), edits.tobytes()
+
+
+def set_members(keys: Array, numbers: Array) -> bytes:
+    """For apply.lua: each has 19 digits."""
+    return b"%d" * len(keys) % tuple(((_SET_TAG_BASE + (keys >> TAG_SHIFT)) * _NUMBER_DIGITS + numbers).tolist())
+
+
+def set_names(layout: Layout, stripe: int, at: Array) -> Packed:
+    values = np.stack(layout.set_name_parts(at), axis=1).ravel().tolist()
+    return Packed(len(at), _set_name(layout, stripe) * len(at) % tuple(values))
+
+
+def _set_name(layout: Layout, stripe: int) -> bytes:
+    name = layout.set_template(stripe).encode()
+    return wire.bulk(len(name % (0, 0)), name)
+
+
+def set_pattern(key: int) -> str:
+    return f"{_SET_TAG_BASE + (key >> TAG_SHIFT)}*"
 
 
 def filings_in(address: int, members: bytes | Sequence[bytes]) -> Iterator[tuple[int, int] | None]:
@@ -28,47 +71,77 @@ def filings_in(address: int, members: bytes | Sequence[bytes]) -> Iterator[tuple
     low = address & (1 << TAG_SHIFT) - 1
     if isinstance(members, bytes):
         for at in range(0, len(members), MEMBER_BYTES):
-            tag, number = divmod(int.from_bytes(members[at : at + MEMBER_BYTES]), 1 << NUMBER_BITS)
-            yield (tag << TAG_SHIFT | low, number) if len(members) % MEMBER_BYTES == 0 else None
+            tag, number = divmod(int.from_bytes(members[at : at + MEMBER_BYTES]), 1 << _NUMBER_BITS)
+            yield (tag << TAG_SHIFT | low, number) if len(members) % MEMBER_BYTES == 0 and tag < 1 << 22 else None
     else:
         for member in members:
-            tag, number = divmod(int(member) if member.isdigit() and member[:1] != b"0" else 0, NUMBER_DIGITS)
-            yield (tag - SET_TAG_BASE << TAG_SHIFT | low, number) if SET_TAG_BASE <= tag < 2 * SET_TAG_BASE else None
+            tag, number = divmod(int(member) if member.isdigit() and len(member) == 19 else 0, _NUMBER_DIGITS)
+            yield (tag - _SET_TAG_BASE << TAG_SHIFT | low, number) if _SET_TAG_BASE <= tag < 2 * _SET_TAG_BASE else None
 
 
 class Lookup:
     """The commands that find what is filed under some keys, if the tables have this many buckets."""
 
     def __init__(self, layout: Layout, keys: Collection[int], buckets: int) -> None:
-        self.keys, self.buckets, in_sets = keys, buckets, layout.set_tables
-        self._set_keys = [key for key in keys if key & 0xFF in in_sets]
-        page_keys = [key for key in keys if key & 0xFF not in in_sets]
-        by_hash = grouped(layout.page_hashes(addresses(page_keys, buckets)), page_keys)
-        self._page_keys = list(by_hash.values())
-        self.commands: list[Command] = [
-            ("HMGET", layout.hash_key("pages", number), *addresses(some, buckets)) for number, some in by_hash.items()
-        ]
-        self.commands += [
-            ("SSCAN", layout.segment_set(address), b"0", b"MATCH", set_pattern(key), b"COUNT", _WHOLE_SET)
-            for key, address in zip(self._set_keys, addresses(self._set_keys, buckets), strict=True)
-        ]
+        self._wanted, self.keys, self.buckets = keys, as_array(keys), buckets
+        self.commands: list[Command] = []
+        self._page_keys: list[Array] = []
+        self._set_keys: list[int] = []
+        if keys:
+            in_sets = layout.is_in_set(self.keys)
+            self._ask_pages(layout, self.keys[~in_sets])
+            self._ask_sets(layout, self.keys[in_sets])
+
+    def _ask_pages(self, layout: Layout, keys: Array) -> None:
+        at, (before, after) = addresses(keys, self.buckets), wire.bulk(_FIELD_BYTES).split(b"%b")
+        fields = np.tile(np.frombuffer(before + bytes(_FIELD_BYTES) + after, np.uint8), (len(keys), 1))
+        fields[:, len(before) : -len(after)] = _bytes_of(at, _FIELD_BYTES)
+        for number, rows in parts(layout.page_hash(at)):
+            head = wire.arguments(["HMGET", layout.hash_key(number)])
+            self.commands.append(wire.joined(head, Packed(len(rows), fields[rows].tobytes())))
+            self._page_keys.append(keys[rows])
+
+    def _ask_sets(self, layout: Layout, keys: Array) -> None:
+        values = np.stack((*layout.set_name_parts(addresses(keys, self.buckets)), _SET_TAG_BASE + (keys >> TAG_SHIFT)))
+        for stripe, rows in parts(layout.stripe_of(keys)):
+            name, pattern = Packed(1, _set_name(layout, stripe)), Packed(1, wire.bulk(8, b"%d*"))
+            template = wire.joined(_SCAN[0], name, _SCAN[1], pattern, _SCAN[2])
+            self.commands += map(template.__mod__, zip(*values[:, rows].tolist(), strict=True))
+            self._set_keys += keys[rows].tolist()
 
     def found(self, replies: Sequence[Any]) -> dict[int, tuple[int, ...]]:
-        filed: dict[int, tuple[int, ...]] = dict.fromkeys(self.keys, ())
-        for keys, pages in zip(self._page_keys, replies, strict=False):
-            for key, page in zip(keys, pages, strict=True):
-                if page and (tag := (key >> TAG_SHIFT).to_bytes(3)) in page:
-                    filed[key] = _numbers_in(page, tag)
-        for key, (_, members) in zip(self._set_keys, replies[len(self._page_keys) :], strict=True):
+        filed: dict[int, tuple[int, ...]] = dict.fromkeys(self._wanted, ())
+        if count := len(self._page_keys):
+            filed.update(
+                _in_pages(np.concatenate(self._page_keys), [page or b"" for some in replies[:count] for page in some])
+            )
+        for key, (_, members) in zip(self._set_keys, replies[count:], strict=True):
             if members:
-                filed[key] = tuple({int(member[7:]) for member in members if member.isdigit() and member[7:]})
+                filed[key] = tuple({int(member[7:]) for member in members if member.isdigit() and len(member) == 19})
         return filed
 
 
-def _numbers_in(page: bytes, tag: bytes) -> tuple[int, ...]:
-    numbers, at = [], page.find(tag)
-    while at >= 0:
-        if at % MEMBER_BYTES == 0:
-            numbers.append(int.from_bytes(page[at + 3 : at + MEMBER_BYTES]))
-        at = page.find(tag, at + 1)
-    return tuple(numbers)
+def _in_pages(keys: Array, pages: list[bytes]) -> Iterator[tuple[int, tuple[int, ...]]]:
+    sizes, damage = np.divmod(np.fromiter(map(len, pages), np.int64, len(pages)), MEMBER_BYTES)
+    if damage.any():
+        pages = [page[: MEMBER_BYTES * size] for page, size in zip(pages, sizes.tolist(), strict=True)]
+    members = np.frombuffer(b"".join(pages), ">i8")
+    hits = np.flatnonzero(members >> _NUMBER_BITS == (keys >> TAG_SHIFT).repeat(sizes))
+    numbers = tuple((members[hits] & (1 << _NUMBER_BITS) - 1).tolist())
+    ends = hits.searchsorted(sizes.cumsum())
+    rows = np.flatnonzero(np.diff(ends, prepend=0))
+    bounds = [0, *ends[rows].tolist()]
+    return zip(keys[rows].tolist(), [numbers[start:end] for start, end in pairwise(bounds)], strict=True)
+
+
+def record_questions(layout: Layout, numbers: Collection[int]) -> tuple[list[int], list[Command]]:
+    """A command for each of these records, and the order that they are in."""
+    wanted, asked, commands = as_array(numbers), list[int](), list[Command]()
+    lists, places = layout.record_place(wanted)
+    values = np.stack((lists // layout.shards, 1 + (places > 9) + (places > 99), places))
+    for stripe, rows in parts(lists % layout.shards):
+        name = layout.list_template(stripe).encode()
+        template = wire.joined(_LINDEX, Packed(2, wire.bulk(len(name % 0), name) + b"$%d\r\n%d\r\n"))
+        commands += map(template.__mod__, zip(*values[:, rows].tolist(), strict=True))
+        asked += wanted[rows].tolist()
+    return asked, commands

@@ -1,7 +1,7 @@
 -- Applies one journal entry to one stripe, if that stands where it is expected to. Replies with the
 -- stripe's position, and 1 if it did. Every step is safe to repeat, in case the script fails half way.
 -- KEYS[1] is the stripe's mark. ARGV is the expected position, the new position, the new state, and then
--- runs of steps: a name, how many times it is taken, and how many arguments each takes with the next key.
+-- the steps: each is one named below or a Redis command, a count, and that many arguments for the next key.
 
 local call, find, sub = redis.call, string.find, string.sub
 local at = tonumber(call('HGET', KEYS[1], 'position') or 0)
@@ -9,73 +9,79 @@ if at ~= tonumber(ARGV[1]) then
   return {at, 0}
 end
 
-local key, steps = 1, {}
+local taken, steps = 1, {}
 local function next_key()
-  key = key + 1
-  return KEYS[key]
+  taken = taken + 1
+  return KEYS[taken]
 end
 
-local function save(hash, field, page)
-  if page == '' then call('HDEL', hash, field) else call('HSET', hash, field, page) end
-end
-
--- A page is a run of 8-byte members. The arguments are distinct fields, then what each gains.
-function steps.file(hash, first, last)
-  local count, writes = (last - first + 1) / 2, {}
-  local pages = call('HMGET', hash, unpack(ARGV, first, first + count - 1))
-  for i = 1, count do
-    local page, members = pages[i] or '', ARGV[first + count + i - 1]
-    writes[2 * i - 1], writes[2 * i] = ARGV[first + i - 1], find(page, members, 1, true) and page or page .. members
+-- Takes places in a list, each with its record. An empty string stands where there is none.
+function steps.records(list, ...)
+  local edits, length, has_removed = {...}, call('LLEN', list), false
+  for i = 1, #edits, 2 do
+    local place, record = tonumber(edits[i]), edits[i + 1]
+    if place < length then call('LSET', list, edits[i], record) end
+    for gap = length, place do length = call('RPUSH', list, gap == place and record or '') end
+    has_removed = has_removed or record == ''
   end
-  call('HSET', hash, unpack(writes))
+  if has_removed and #call('LPOS', list, '', 'COUNT', 0) == length then call('DEL', list) end
 end
 
-function steps.unfile(hash, first, last)
-  local count = (last - first + 1) / 2
-  local pages = call('HMGET', hash, unpack(ARGV, first, first + count - 1))
-  for i = 1, count do
-    local page, members = pages[i] or '', ARGV[first + count + i - 1]
-    for start = 1, #members, 8 do
-      local from, to = find(page, sub(members, start, start + 7), 1, true)
-      if from then page = sub(page, 1, from - 1) .. sub(page, to + 1) end
+-- A page is a run of 8-byte members. `fields` names pages, in 5 bytes each. `edits` holds many times
+-- over the place of one among them, in 2 bytes, and a member to add to it or remove from it.
+function steps.pages(hash, action, fields, edits)
+  local names, writes, count, is_adding = {}, {}, 0, action == 'add'
+  for i = 1, #fields / 5 do names[i] = sub(fields, 5 * i - 4, 5 * i) end
+  local pages = call('HMGET', hash, unpack(names))
+  for start = 1, #edits, 10 do
+    local i, member = struct.unpack('>Hc8', edits, start)
+    local page = pages[i] or ''
+    local found = find(page, member, 1, true)
+    if is_adding and not found then pages[i] = page .. member end
+    if found and not is_adding then pages[i] = sub(page, 1, found - 1) .. sub(page, found + 8) end
+  end
+  for i = 1, #names do
+    if pages[i] == '' then
+      call('HDEL', hash, names[i])
+    elseif pages[i] then
+      writes[count + 1], writes[count + 2], count = names[i], pages[i], count + 2
     end
-    save(hash, ARGV[first + i - 1], page)
+  end
+  if count > 0 then call('HSET', hash, unpack(writes)) end
+end
+
+-- SADD or SREM, of one 19-digit member in each of as many sets.
+function steps.sets(first_set, command, members)
+  for start = 1, #members, 19 do
+    call(command, start == 1 and first_set or next_key(), sub(members, start, start + 18))
   end
 end
 
 -- A split moves to a new bucket the members whose tag has a certain bit set. It takes a second key.
-function steps.split_pages(hash, first, last)
-  local new_hash, mask = next_key(), tonumber(ARGV[first])
-  for i = first + 1, last, 2 do
-    local page, kept, moved = call('HGET', hash, ARGV[i]) or '', {}, {}
-    for start = 1, #page - 7, 8 do
-      local side = bit.band(struct.unpack('>I3', page, start), mask) == 0 and kept or moved
-      side[#side + 1] = sub(page, start, start + 7)
-    end
-    if moved[1] then
-      save(new_hash, ARGV[i + 1], table.concat(moved))
-      save(hash, ARGV[i], table.concat(kept))
-    end
+function steps.split_page(hash, mask, field, new_field)
+  local new_hash, page, kept, moved = next_key(), call('HGET', hash, field) or '', {}, {}
+  for start = 1, #page - 7, 8 do
+    local side = bit.band(struct.unpack('>I3', page, start), mask) == 0 and kept or moved
+    side[#side + 1] = sub(page, start, start + 7)
+  end
+  if moved[1] then
+    call('HSET', new_hash, new_field, table.concat(moved))
+    if kept[1] then call('HSET', hash, field, table.concat(kept)) else call('HDEL', hash, field) end
   end
 end
 
-function steps.split_set(set, first)
-  local new_set, mask = next_key(), tonumber(ARGV[first])
+function steps.split_set(set, mask)
+  local new_set = next_key()
   for _, member in ipairs(call('SMEMBERS', set)) do
     if bit.band(tonumber(sub(member, 1, 7)) or 0, mask) ~= 0 then call('SMOVE', set, new_set, member) end
   end
 end
 
-local argument = 4
-while argument <= #ARGV do
-  local name, times, width = ARGV[argument], tonumber(ARGV[argument + 1]), tonumber(ARGV[argument + 2])
-  local step = steps[name]
-  argument = argument + 3
-  for _ = 1, times do
-    local last = argument + width - 1
-    if step then step(next_key(), argument, last) else call(name, next_key(), unpack(ARGV, argument, last)) end
-    argument = last + 1
-  end
+local last = 3
+while last < #ARGV do
+  local name, key, first = ARGV[last + 1], next_key(), last + 3
+  last = first + ARGV[last + 2] - 1
+  if steps[name] then steps[name](key, unpack(ARGV, first, last)) else call(name, key, unpack(ARGV, first, last)) end
 end
 call('HSET', KEYS[1], 'position', ARGV[2], 'state', ARGV[3])
 return {tonumber(ARGV[2]), 1}

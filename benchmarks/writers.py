@@ -1,0 +1,78 @@
+"""Drives feeder.py, on this checkout or on an earlier commit, and measures it together with its servers."""
+
+import json
+import shutil
+import subprocess
+import sys
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from benchmarks.bench import Bench
+from tests.support import servers
+from tests.support.releases import environment_of
+
+STEP = 2560
+_FILL_STEP = 20_000
+
+
+class Feeder:
+    def __init__(
+        self,
+        bench: Bench,
+        url: str,
+        commit: str | None = None,
+        *,
+        reach: int = 2**31,
+        scopes: int = 0,
+        batch: int = STEP,
+        **settings: Any,
+    ) -> None:
+        job = {"tweets": str(bench.data.resolve() / "tweets.jsonl.gz"), "redis": url, "reach": reach, "scopes": scopes}
+        self._process = subprocess.Popen(
+            [sys.executable, "-m", "benchmarks.feeder", json.dumps(job | {"batch": batch, "settings": settings})],
+            cwd=servers.ROOT,
+            env=environment_of(commit) if commit else None,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        bench.callback(self._process.kill)
+        self.finish()
+
+    def start(self, start: int, stop: int) -> None:
+        print(start, stop, file=self._process.stdin, flush=True)
+
+    def finish(self) -> Counter[str]:
+        return Counter(json.loads(self._process.stdout.readline()))
+
+    def judge(self, start: int, stop: int) -> Counter[str]:
+        self.start(start, stop)
+        return self.finish()
+
+    def close(self) -> None:
+        self._process.communicate()
+
+
+def cpu_of(*nodes: servers.Redis) -> float:
+    return sum(node.client.info("cpu")[kind] for node in nodes for kind in ("used_cpu_sys", "used_cpu_user"))
+
+
+def filled(bench: Bench, commit: str | None, sizes: Sequence[int]) -> dict[int, Path]:
+    """Snapshots of one index as it grows to each size. With `--keep`, a later run finds them again."""
+    folder = bench.keep or bench.folder()
+    snapshots = {size: folder / f"{commit or 'checkout'}-{size}.rdb" for size in sorted(sizes)}
+    held = 0
+    for size, snapshot in snapshots.items():
+        if not snapshot.exists():
+            server = bench.start_redis(snapshots.get(held))
+            feeder = Feeder(bench, server.url, commit)
+            for start in range(held, size, _FILL_STEP):
+                feeder.judge(start, min(size, start + _FILL_STEP))
+            feeder.close()
+            server.client.save()
+            server.kill()
+            shutil.move(server.folder / "dump.rdb", snapshot)
+        held = size
+    return snapshots
