@@ -13,13 +13,13 @@ from benchmarks.generated import Feed, is_planted
 from benchmarks.scoring import load
 from dupwatch import Detector, Post
 
-POSTS_A_SECOND = 1000  # of injected time
+START, POSTS_A_SECOND = 1.8e9, 1000  # of injected time
 
 
 def main() -> None:
     job, now = json.loads(sys.argv[1]), 0.0
     feed = Feed([row["text"] for row in load(Path(job["tweets"]))], job["reach"])
-    with Detector(job["redis"], clock=lambda: 1.8e9 + now, profile="posts", **job["settings"]) as detector:
+    with Detector(job["redis"], clock=lambda: START + now, profile="posts", **job["settings"]) as detector:
         print("{}", flush=True)
         for line in sys.stdin:
             start, stop = map(int, line.split())

@@ -1,12 +1,9 @@
 """Drives feeder.py, on this checkout or on an earlier commit, and measures it together with its servers."""
 
 import json
-import shutil
 import subprocess
 import sys
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from benchmarks.bench import Bench
@@ -14,7 +11,6 @@ from tests.support import servers
 from tests.support.releases import environment_of
 
 STEP = 2560
-_FILL_STEP = 20_000
 
 
 class Feeder:
@@ -57,22 +53,3 @@ class Feeder:
 
 def cpu_of(*nodes: servers.Redis) -> float:
     return sum(node.client.info("cpu")[kind] for node in nodes for kind in ("used_cpu_sys", "used_cpu_user"))
-
-
-def filled(bench: Bench, commit: str | None, sizes: Sequence[int]) -> dict[int, Path]:
-    """Snapshots of one index as it grows to each size. With `--keep`, a later run finds them again."""
-    folder = bench.keep or bench.folder()
-    snapshots = {size: folder / f"{commit or 'checkout'}-{size}.rdb" for size in sorted(sizes)}
-    held = 0
-    for size, snapshot in snapshots.items():
-        if not snapshot.exists():
-            server = bench.start_redis(snapshots.get(held))
-            feeder = Feeder(bench, server.url, commit)
-            for start in range(held, size, _FILL_STEP):
-                feeder.judge(start, min(size, start + _FILL_STEP))
-            feeder.close()
-            server.client.save()
-            server.kill()
-            shutil.move(server.folder / "dump.rdb", snapshot)
-        held = size
-    return snapshots

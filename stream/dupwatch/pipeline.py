@@ -93,7 +93,7 @@ class Pipeline:
     def _arrivals(self, posts: list[Post], batch: Batch) -> Iterator[Arrival]:
         ids = [str(post.id) for post in posts]
         values = np.column_stack((list(map(keys.id_value, ids)), list(map(keys.text_value, batch.digests)), batch.keys))
-        under = keys.of_many([post.scope for post in posts], keys.ID, values)
+        under = keys.of_many([post.scope for post in posts], keys.ID, values).tolist()
         samples = _rows(batch.keys[:, self._index.meta.settings.segments :].astype(">u4"))
         for row, (post, digest, fingerprint) in enumerate(
             zip(posts, batch.digests, _rows(batch.fingerprints), strict=True)

@@ -25,7 +25,8 @@ VERBS = {
     "query": ([sentence(2)], "11"),
     "clusters": (["--growing"], sentence(3)[:20]),
     "cluster": (["4"], "7"),
-    "buckets": ([], ":sample:"),
+    "buckets": ([], ":segment:"),
+    "segments": (["1"], ":segment:03:"),
     "frequencies": (["river"], "rive"),
     "forget": (["never"], "0"),
     "prune": ([], "0"),
@@ -45,7 +46,7 @@ def test_each_verb_prints_a_table_or_json(stored, verb):
 
 def test_light_verbs_load_no_compiler_and_no_faust(stored):
     imports = run("index", "stats", "--json", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).err
-    assert "redis" in imports
+    assert "hiredis" in imports
     assert not any(heavy in imports for heavy in ("numba", "faust", "aiokafka", "rich"))
 
 

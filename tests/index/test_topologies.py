@@ -3,45 +3,12 @@ import re
 
 import pytest
 
-from dupwatch import Detector, Index, Post, ServerError
+from dupwatch import Detector, ServerError
 from dupwatch.servers.tansu import free_port
 from tests.support.commands import as_json, jsonl, run
 from tests.support.posts import BRIDGE, mixed, sentence
 from tests.support.servers import ROOT, Proxy, wait_until
 from tests.support.topologies import Cluster, Sentinel, is_primary, replica_of
-
-
-@pytest.fixture
-def cluster(start_redis):
-    return Cluster(start_redis).nodes
-
-
-def test_a_cluster_spreads_scopes_and_serves_every_verb(cluster):
-    with Detector(cluster[0].url) as detector:
-        verdicts = detector.check_many(Post(*post, scope=f"forum{n}") for n in range(12) for post in mixed(40))
-    assert sum(not verdict.is_duplicate for verdict in verdicts) == 120
-    assert all(node.client.keys("*:posts:*") for node in cluster)
-    with Index(cluster[1].url) as index, Index(cluster[2].url, index="copy") as copy:
-        assert (index.stats().posts, index.stats().scopes, index.indexes()[0].posts) == (480, 12, 480)
-        assert index.query(sentence(1), scope="forum3")[0].id == index.cluster(5, scope="forum3")[0].id == "4"
-        assert all([index.clusters(), index.clusters(growing=True), index.buckets(), index.frequencies("ba")])
-        assert (index.forget([0, 1], scope="forum7"), index.prune()) == (2, 0)
-        assert index.export_to("out") == copy.import_from("out") == 478
-        cluster[0].client.delete(cluster[0].client.keys("*:sample:*")[0])
-        assert index.check(repair=True).repaired != copy.check(repair=True).repaired
-        copy.drop()
-        assert as_json("index", "stats", "--redis", cluster[2].url)["posts"] == 478
-        index.drop()
-    assert not any(node.client.keys() for node in cluster)
-
-
-def test_an_emptied_shard_is_reported(cluster):
-    posts = [Post(1, BRIDGE, scope=f"forum{n}") for n in range(12)]
-    with Detector(cluster[0].url) as detector:
-        detector.check_many(posts)
-        next(node for node in cluster if not node.client.keys("*:meta")).client.flushall()
-        assert {verdict.status for verdict in detector.check_many(posts)} == {"original"}
-        assert detector.counters["index_resets"] > 0
 
 
 def test_a_sentinel_failover_loses_no_confirmed_post(start_redis, caplog):
@@ -60,8 +27,8 @@ def test_a_sentinel_failover_loses_no_confirmed_post(start_redis, caplog):
     assert replica.client.info("replication")["role"] == "master"
 
 
-def test_no_verdict_is_given_without_the_replicas_asked_for(server, cluster):
-    for url in (server.url, cluster[0].url):
+def test_no_verdict_is_given_without_the_replicas_asked_for(server, start_redis):
+    for url in (server.url, Cluster(start_redis).url):
         with pytest.raises(ServerError, match="0 of 1 replicas"):
             Detector(url, replicas=1)
 

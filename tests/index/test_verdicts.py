@@ -102,11 +102,24 @@ def test_an_edit_replaces_the_old_version_and_never_matches_it(detector, index):
     assert (index.stats().posts, index.check().ok) == (1, True)
 
 
+def test_an_edit_never_makes_a_post_the_duplicate_of_a_later_one_of_its_cluster(detector, index):
+    detector.check_many([("o", BRIDGE), ("c", BRIDGE), ("d", BRIDGE + " now")])
+    edits = [("o", edited(BRIDGE, 1)), ("o", BRIDGE), ("d", BRIDGE + " today"), ("c", BRIDGE + " today!!")]
+    verdicts = detector.check_many(edits)
+    assert [(verdict.duplicate_of, verdict.cluster) for verdict in verdicts] == [
+        (None, "o"),
+        (None, "o"),
+        ("c", "o"),
+        ("o", "o"),
+    ]
+    assert (len(index.cluster("o")), index.check().problems) == (3, [])
+
+
 def test_origins_tell_a_replay_from_an_edit_back(detector):
     texts = [("a", BRIDGE), ("b", edited(BRIDGE, 1)), ("a", BRIDGE), ("a", ""), ("a", BAKERY), ("a", BRIDGE)]
     posts = [Post(*post, origin=("log", at)) for at, post in enumerate(texts)]
     first = detector.check_many(posts)
-    assert (first[0].status, first[5].duplicate_of) == ("original", "b")
+    assert (first[0].status, first[5].fingerprint, detector.lookup(BAKERY)) == ("original", first[0].fingerprint, [])
     for start in range(len(posts)):
         assert detector.check_many(posts[start:]) == first[start:]
 

@@ -7,8 +7,10 @@ import sys
 DUPWATCH = [sys.executable, "-m", "dupwatch"]
 
 
-def run(*arguments, stdin=b"", code=0, **options):
-    done = subprocess.run([*DUPWATCH, *map(str, arguments)], input=stdin, capture_output=True, timeout=120, **options)
+def run(*arguments, stdin=b"", code=0, timeout=120, **options):
+    done = subprocess.run(
+        [*DUPWATCH, *map(str, arguments)], input=stdin, capture_output=True, timeout=timeout, **options
+    )
     done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
     assert done.returncode == code, done.err
     assert "Traceback" not in done.err

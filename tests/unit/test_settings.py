@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dupwatch import NotFoundError, ServerError, SettingsError, Verdict
+from dupwatch.client import connection
 from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.settings import adopt, create
-from dupwatch.store import connection, shared_frequencies
-from dupwatch.store.catalog import Catalog
-from dupwatch.store.keys import member_number, set_member
+from dupwatch.store import frequencies as shared_frequencies
+from dupwatch.store.meta import Store
 
 
 def test_profiles_and_what_follows_from_a_setting():
@@ -59,13 +59,6 @@ def test_a_verdicts_json_is_its_dict(post_id, reason, distance, scope):
     assert verdict.to_json() == json.dumps(verdict.to_dict())
 
 
-@given(st.integers(0, 2**32 - 1), st.integers(0, 10**12), st.integers(1, 10**9 - 1))
-def test_set_members_fit_64_bits_and_survive_the_wrap(key, number, later):
-    member = set_member(key, number)
-    assert int(member) < 2**63
-    assert member_number(member.encode(), number + later) == number
-
-
 @pytest.mark.parametrize(
     "url", ["", "http://h", "redis://:hunter2@h:port", "redis://:hunter2/x@h", "redis://:hun#ter2@h"]
 )
@@ -76,36 +69,36 @@ def test_a_bad_url_is_not_echoed(url):
 
 
 @pytest.fixture
-def catalog(server):
-    with closing(Catalog(server.url, "default", None)) as opened:
+def store(server):
+    with closing(Store(server.url, "default", None)) as opened:
         yield opened
 
 
-def test_stored_settings_are_adopted_and_only_shared_ones_change(catalog):
+def test_stored_settings_are_adopted_and_only_shared_ones_change(store):
     with pytest.raises(NotFoundError):
-        catalog.require()
-    catalog.open({}, lambda: create({"bits": 256}))
-    opened = catalog.open({"retention": "1h", "threshold": 9}, lambda: create({})).settings
-    stored = catalog.require().settings
+        store.require()
+    store.create(create({"bits": 256}), None)
+    opened = store.adopt(store.require(), {"retention": "1h", "threshold": 9}).settings
+    stored = store.require().settings
     assert (opened.bits, opened.threshold) == (256, 9)
     assert (stored.retention, stored.threshold) == (3600, create({"bits": 256}).threshold)
 
 
-def test_a_later_format_is_refused(catalog):
-    catalog.create(create({}))
-    catalog.connection.call("HSET", catalog.keys.meta, "format", 2)
-    with pytest.raises(ServerError, match="has format 2"):
-        catalog.require()
+def test_a_later_format_is_refused(store):
+    store.create(create({}), None)
+    store.connection.call("HSET", store.names.meta, "format", 3)
+    with pytest.raises(ServerError, match="has format 3"):
+        store.require()
 
 
-def test_two_processes_merge_their_frequencies(catalog):
-    catalog.create(create({}))
-    first, second = (shared_frequencies.SharedFrequencies(catalog) for _ in range(2))
+def test_two_processes_merge_their_frequencies(store):
+    store.create(create({}), None)
+    first, second = (shared_frequencies.SharedFrequencies(store) for _ in range(2))
     for shared, documents in ((first, 3), (second, 4)):
         counted = Frequencies(documents)
         counted.counts[5] = documents
         shared.add(counted)
     for shared in (first, second, first):
         shared.sync()
-    for frequencies in (first.current, second.current, shared_frequencies.load(catalog)[0]):
+    for frequencies in (first.current, second.current, shared_frequencies.load(store)[0]):
         assert (frequencies.documents, frequencies.counts[5]) == (7, 7)

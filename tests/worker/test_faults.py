@@ -8,7 +8,9 @@ from collections import Counter
 import pytest
 
 from dupwatch import Index
+from tests.support.commands import run
 from tests.support.posts import BAKERY, BRIDGE, distinct, edited, mixed, sentence
+from tests.support.releases import FORMAT_1, environment_of
 from tests.support.servers import Proxy, wait_until
 
 KILL_AROUND_PUBLISH = """
@@ -180,7 +182,7 @@ def test_sigterm_works_while_redis_is_away(kafka, topic, start_redis, start_work
 
 def test_a_damaged_index_ends_the_worker_without_a_commit(kafka, topic, server, start_worker):
     worker = start_worker().ready()
-    server.client.set(f"dupwatch:{{{topic}}}:posts:0", "not a list")
+    server.client.set(f"dupwatch:{{{topic}/#0}}:pages:0", "not a hash")
     kafka.post(topic, distinct(5))
     assert worker.process.wait(60) == 3
     assert ("check --repair" in worker.log, kafka.committed(topic)) == (True, 0)
@@ -218,3 +220,18 @@ def test_a_worker_goes_on_however_long_redis_was_away(kafka, topic, start_redis,
     kafka.post(topic, mixed(4, 4))
     wait_until(lambda: kafka.committed(topic) == 8)
     assert worker.log.count("judging") == 1
+
+
+def test_an_upgrade_stops_a_worker_of_the_first_release_and_loses_nothing(kafka, topic, server, start_worker):
+    old = start_worker(env=environment_of(FORMAT_1)).ready()
+    kafka.post(topic, mixed(6))
+    wait_until(lambda: kafka.committed(topic) == 6)
+    assert "upgraded" in run("index", "prune", "--redis", server.url, "--index", topic).err
+    kafka.post(topic, mixed(6, 6))
+    assert (old.process.wait(60), "upgrade dupwatch" in old.log.splitlines()[-1], kafka.committed(topic)) == (
+        3,
+        True,
+        6,
+    )
+    start_worker()
+    assert statuses(kafka.verdicts(topic, 12)) == {"original": 3, "duplicate": 9}

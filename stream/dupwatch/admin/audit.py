@@ -195,8 +195,6 @@ class _Audit:
             # A busy cluster changes between any two reads, so only one that holds still can be wrong.
             measured = self._measured(some)
             wrong = self._measured([name for name, (_, _, is_wrong) in measured.items() if is_wrong])
-            for name, (size, _, _) in measured.items():
-                self._counted[scope_of_ranking(name)].clusters += size > 1
             for name in (name for name, (_, _, is_wrong) in wrong.items() if is_wrong):
                 yield Problem("wrong size", self._layout.ranking(name), "its size or its latest arrival is misrecorded")
                 if self._writer:
@@ -223,6 +221,8 @@ class _Audit:
 
     def _check_counts(self, position: int) -> Iterator[Problem]:
         """Possible only if nothing has changed since the counting began."""
+        for name, size in self._in_rankings.items():
+            self._counted[scope_of_ranking(name)].clusters += size > 1 and name.startswith("cluster:")
         scopes = {scope: self._counted[scope] for scope in (*self._reader.tallies(), *self._counted)}
         if self._reader.snapshot().latest.position == position:
             yield from self._inspect(inspections.counts, position, self._records, scopes).problems

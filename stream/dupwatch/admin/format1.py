@@ -32,7 +32,7 @@ log = logging.getLogger("dupwatch")
 _RECORDS_PER_LIST = 128
 _COUNTERS = ("posts", "duplicates", "judged", "flagged", "cuts", "head", "next")
 _KINDS = ("state", "scopes", "posts", "id", "text", "segment", "sample", "copies", "cluster", "sizes", "growth")
-_PROGRESS_SECONDS = 5
+_AT_ONCE, _PROGRESS_SECONDS = 256, 5
 
 
 def _prefix(store: Store, scope: str) -> str:
@@ -112,13 +112,13 @@ def copy(source: Store, old: dict[str, Tally], target: Store, meta: Meta) -> Non
         found for scope in old for found in _records(source, meta.settings, scope, starts[scope], old[scope].next)
     )
     told_at = time.monotonic()
-    for some in batched(records, 256):
+    for some in batched(records, _AT_ONCE):
         writer.change(functools.partial(_restore_new, some))
         done += len(some)
         if time.monotonic() > told_at + _PROGRESS_SECONDS:
             told_at = time.monotonic()
             log.info("copied %s of %s posts", f"{min(done, total):,}", f"{total:,}")
-    for totals in batched(old.items(), 256):
+    for totals in batched(old.items(), _AT_ONCE):
         writer.change(functools.partial(_restore_totals, dict(totals)))
     writer.close()
 

@@ -149,8 +149,8 @@ def _not_a_later_relative(old: Record) -> Callable[[Record], bool]:
 def _match_of_repeat(
     draft: Draft, post: Arrival, twin: Stored, may_match: Callable[[Record], bool] | None, decision: Decision
 ) -> tuple[int, Stored] | None:
-    same = draft.living(twin)
-    best = (0, same) if same and (not may_match or may_match(same[1])) else None
+    same = draft.living(twin, may_match)
+    best = (0, same) if same else None
     # A twin at distance 0 from its own match may tie with an earlier post.
     if best and twin[1].distance != 0:
         return best

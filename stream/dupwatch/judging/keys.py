@@ -64,11 +64,10 @@ def search_keys(scope: str, values: Sequence[int]) -> list[int]:
     return [_mixed(value, salt, table) for table, value in enumerate(values, FIRST_SEGMENT)]
 
 
-def of_many(scopes: Sequence[str], first_table: int, values: NDArray[Any]) -> list[list[int]]:
+def of_many(scopes: Sequence[str], first_table: int, values: NDArray[Any]) -> NDArray[Any]:
     """The keys of many posts at once: a row of values for each, in consecutive tables."""
     salts, tables = np.array(list(map(_salt, scopes)))[:, None], np.arange(values.shape[1]) + first_table
-    rows: list[list[int]] = _mixed(values.astype(np.int64), salts, tables).tolist()
-    return rows
+    return np.asarray(_mixed(values.astype(np.int64), salts, tables))
 
 
 def search_values(record: Record, settings: Settings) -> list[int]:

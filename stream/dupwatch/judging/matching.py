@@ -73,8 +73,8 @@ def nearest(
     for distance, stored in _within(view, scope, fingerprint, numbers):
         if best and distance > best[0]:
             break
-        match = view.living(stored)
-        if match and (not may_match or may_match(match[1])) and (not best or match[0] < best[1][0]):
+        match = view.living(stored, may_match)
+        if match and (not best or match[0] < best[1][0]):
             best = distance, match
     return best
 

@@ -13,6 +13,8 @@ Stored = tuple[int, Record]  # with its number
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
+_COPIES_TRIED = 16
+
 
 class Source(Protocol):
     """Stored data, each piece as of some moment since `tail` began. Asked again, it gives the same answer."""
@@ -136,11 +138,12 @@ class View:
                 return self.stored(numbers)
             limit *= 16
 
-    def living(self, stored: Stored) -> Stored | None:
-        """An indexed post or, if it has expired but is not yet removed, its earliest copy that has not."""
-        if stored[1].time >= self.expired_before:
+    def living(self, stored: Stored, may_match: Callable[[Record], bool] | None = None) -> Stored | None:
+        """An indexed post or, if it has expired or may not be matched, the earliest of its copies that will do."""
+        if stored[1].time >= self.expired_before and (not may_match or may_match(stored[1])):
             return stored
-        return next(iter(self.copies(stored[1], 1, self.expired_before)), None)
+        copies = self.copies(stored[1], _COPIES_TRIED if may_match else 1, self.expired_before)
+        return next((copy for copy in copies if not may_match or may_match(copy[1])), None)
 
 
 def dropped(numbers: tuple[int, ...], number: int) -> tuple[int, ...]:

@@ -39,11 +39,14 @@ def _bytes_of(values: Array, width: int) -> Array:
     return values.astype(">i8").view(np.uint8).reshape(-1, 8)[:, 8 - width :]
 
 
+def page_members(keys: Array, numbers: Array) -> Array:
+    return _bytes_of(keys >> TAG_SHIFT << _NUMBER_BITS | numbers, MEMBER_BYTES)
+
+
 def page_edits(keys: Array, numbers: Array, at: Array) -> tuple[bytes, bytes]:
     """For apply.lua: the distinct fields, and for each key its field's place among them and its member."""
     fields, places = np.unique(at, return_inverse=True)
-    members = keys >> TAG_SHIFT << _NUMBER_BITS | numbers
-    edits = np.hstack((_bytes_of(places + 1, 2), _bytes_of(members, MEMBER_BYTES)))
+    edits = np.hstack((_bytes_of(places + 1, 2), page_members(keys, numbers)))
     return _bytes_of(fields, _FIELD_BYTES).tobytes(), edits.tobytes()
 
 

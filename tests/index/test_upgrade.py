@@ -1,0 +1,116 @@
+"""Format 1, from the fixtures and from the release that wrote it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+
+from dupwatch import Detector, Index, Post, SettingsError
+from dupwatch.admin import format1
+from dupwatch.store.layout import kind_of
+from tests.support.commands import as_json, jsonl, rows, run
+from tests.support.posts import BAKERY, BRIDGE, edited, mixed, sentence
+from tests.support.releases import FORMAT_1, environment_of
+from tests.support.servers import contents
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+POSTS = [*mixed(700), ("a", BRIDGE), ("b", edited(BRIDGE, 1)), ("b", BAKERY), ("c", BAKERY), ("c", "")]
+LATER = [(f"later{post_id}", f"{text} x") for post_id, text in POSTS[::7]]
+
+
+@pytest.fixture
+def old_server(start_redis, tmp_path):
+    """The fixtures were written by the first release. Never regenerate them."""
+    shutil.copy(FIXTURES / "format-1.rdb", tmp_path / "dump.rdb")
+    return start_redis(folder=tmp_path)
+
+
+def assert_whole(url):
+    with Detector(url) as detector, Index(url) as index:
+        assert (index.check().problems, index.stats().posts, index.scopes()) == ([], 43, ["", "forum"])
+        assert (index.frequencies("river")[0].documents, index.stats().format) == (3, 2)
+        assert detector.check("copy", BRIDGE).duplicate_of == "bridge"  # a redelivery
+        assert detector.check("near", BRIDGE + " please").duplicate_of == "bridge"
+        assert detector.check("near", sentence(3) + " x", scope="forum").cluster == "12"
+        assert detector.check_many([Post("edited", BRIDGE + " ok", origin=("log", 1))])[0].duplicate_of == "bridge"
+        assert detector.counters["index_resets"] == detector.counters["lost_writes"] == 0
+
+
+def test_the_first_writer_upgrades_and_leaves_no_old_key(old_server):
+    with Index(old_server.url) as index:
+        totals = index.totals()
+        with pytest.raises(SettingsError):
+            Detector(old_server.url, seed=99)
+        assert index.stats().format == 1
+        Detector(old_server.url, shards=3).close()
+        assert (index.totals(), index.stats().shards) == (totals, 3)
+    own = {kind_of(key)[0] for key in old_server.client.scan_iter() if b"/#" not in key}
+    assert own <= {"meta", "frequencies", "head", "journal"}
+    assert_whole(old_server.url)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_an_export_imports(server, version):
+    with Index(server.url) as index:
+        assert index.import_from(FIXTURES / f"format-{version}.jsonl.gz") == 43
+    assert_whole(server.url)
+
+
+def test_format_2_opens(start_redis, tmp_path):
+    shutil.copy(FIXTURES / "format-2.rdb", tmp_path / "dump.rdb")
+    assert_whole(start_redis(folder=tmp_path).url)
+
+
+def test_reading_verbs_answer_a_read_only_user_and_change_nothing(old_server, tmp_path):
+    old_server.client.execute_command("ACL SETUSER viewer on >pw ~dupwatch:* +@read -keys")
+    before = contents(old_server.client)
+    with Index(f"redis://viewer:pw@{old_server.address}") as index:
+        assert index.stats().posts == index.indexes()[0].posts == index.export_to(tmp_path / "out") == 43
+        assert (index.show("copy").duplicate_of, index.query(BRIDGE)[0].id) == ("bridge", "bridge")
+        assert all([index.clusters(), index.cluster("bridge"), index.buckets(), index.frequencies("river")])
+        assert index.check().ok
+    assert contents(old_server.client) == before
+
+
+@pytest.mark.parametrize("step", ["_fenced", "_restore_new", "_restore_totals", "kind_of"])
+def test_an_upgrade_that_is_cut_short_goes_on_where_it_stopped(old_server, monkeypatch, step):
+    real, calls = getattr(format1, step), []
+
+    def cut_short(*arguments):
+        if calls:
+            raise KeyboardInterrupt
+        calls.append(step)
+        return real(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(format1, "_AT_ONCE", 1)
+        patch.setattr(format1, step, cut_short)
+        Detector(old_server.url)
+    with Index(old_server.url) as index:
+        assert index.stats().posts == 43
+    assert_whole(old_server.url)
+
+
+def test_an_index_that_has_lost_its_settings_is_still_upgraded(old_server):
+    with Index(old_server.url) as index:
+        settings = index.settings.to_dict()
+    old_server.client.delete("dupwatch:{default}:meta")
+    Detector(old_server.url, **settings).close()
+    assert_whole(old_server.url)
+
+
+@pytest.mark.parametrize("kept", ["on Redis", "in a data folder", "as an export"])
+def test_what_the_first_release_stored_gives_the_verdicts_that_it_would(server, kept):
+    old, place = environment_of(FORMAT_1), ["--redis", server.url] if kept == "on Redis" else ["--data-dir", "kept"]
+    Path("posts.jsonl").write_bytes(jsonl(POSTS))
+    first = rows("scan", "posts.jsonl", *place, env=old)
+    run("index", "export", "old.jsonl", *place, env=old)
+    run("index", "import", "old.jsonl", "--data-dir", "twin", env=old)
+    if kept == "as an export":
+        run("index", "import", "old.jsonl", *(place := ["--redis", server.url]))
+    assert as_json("index", "show", "b", *place) == as_json("index", "show", "b", "--data-dir", "twin", env=old)
+    assert rows("scan", "posts.jsonl", *place) == first
+    assert rows("scan", "-", *place, stdin=jsonl(LATER)) == rows(
+        "scan", "-", "--data-dir", "twin", stdin=jsonl(LATER), env=old
+    )
+    assert "has format 2" in run("scan", "posts.jsonl", *place, env=old, code=3).err
