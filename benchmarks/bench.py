@@ -10,6 +10,7 @@ from typing import Any
 
 from benchmarks.scoring import load
 from tests.support import servers
+from tests.support.releases import environment_of
 from tests.support.streams import Kafka, Worker
 
 
@@ -17,6 +18,23 @@ def timed(action: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[
     started = time.perf_counter()
     result = action(*arguments, **options)
     return time.perf_counter() - started, result
+
+
+def environment(commit: str | None) -> dict[str, str] | None:
+    return environment_of(commit) if commit else None
+
+
+def used_memory(server: servers.Redis) -> int:
+    """Read the slow log first: it counts too, so this clears it."""
+    server.client.slowlog_reset()
+    return int(server.client.info()["used_memory"])
+
+
+def script_times(server: servers.Redis) -> str:
+    """Of the scripts that took over 2 ms."""
+    entries = server.client.execute_command("SLOWLOG", "GET", -1)
+    times = sorted(entry[2] / 1000 for entry in entries if entry[3][0] == b"EVALSHA") or [0]
+    return f"{times[len(times) // 2]:.0f} / {times[len(times) * 99 // 100]:.0f} / {times[-1]:.0f}"
 
 
 class Bench(contextlib.ExitStack):
@@ -48,35 +66,21 @@ class Bench(contextlib.ExitStack):
         self.callback(server.kill)
         return Kafka(server)
 
-    def worker(self, topic: str) -> Worker:
-        worker = Worker(
-            self.folder(),
-            ["--brokers", self.kafka.address, "--topic", topic, "--index", topic, "--redis", self.redis.url],
-        )
+    def worker(self, topic: str, commit: str | None = None) -> Worker:
+        arguments = ["--brokers", self.kafka.address, "--topic", topic, "--index", topic, "--redis", self.redis.url]
+        arguments += ["--group", f"{topic}-{commit}"]
+        worker = Worker(self.folder(), arguments, env=environment(commit))
         self.callback(worker.kill)
         return worker
 
     def empty_redis(self) -> None:
         self.redis.client.flushall()
-        self.reset_timers()
-        self._idle_memory = self.redis.client.info()["used_memory"]
-
-    def reset_timers(self) -> None:
         self.redis.client.config_resetstat()
-        self.redis.client.slowlog_reset()
+        self._idle_memory = used_memory(self.redis)
 
     def memory(self) -> int:
-        """Bytes since `empty_redis`. Read the slow log first: it counts too, so this clears it."""
-        self.redis.client.slowlog_reset()
-        return int(self.redis.client.info()["used_memory"] - self._idle_memory)
-
-    def script_times(self) -> str:
-        times = sorted(
-            entry[2] / 1000
-            for entry in self.redis.client.execute_command("SLOWLOG", "GET", -1)
-            if entry[3][0] == b"EVALSHA"
-        ) or [0]
-        return f"{times[len(times) // 2]:.0f} / {times[len(times) * 99 // 100]:.0f} / {times[-1]:.0f}"
+        """Bytes since `empty_redis`."""
+        return used_memory(self.redis) - self._idle_memory
 
     def command_costs(self, posts: int) -> dict[str, tuple[float, float]]:
         """Calls and microseconds a post, by command."""

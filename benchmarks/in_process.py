@@ -5,8 +5,9 @@ import re
 from statistics import median
 
 from benchmarks import display, peers
-from benchmarks.bench import Bench, timed
+from benchmarks.bench import Bench, environment, script_times, timed
 from benchmarks.scoring import flags_of, load, score
+from benchmarks.writers import cpu_of
 from dupwatch import Post
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
@@ -17,19 +18,35 @@ _REPEATS = 5
 _SLOW_PEER_POSTS = 3000
 
 
-def _scan(bench: Bench) -> tuple[float, list[str | None]]:
+def _scan(bench: Bench, commit: str | None = None) -> tuple[float, list[str | None]]:
     bench.empty_redis()
-    done = run("scan", bench.data / "tweets.jsonl.gz", "--redis", bench.redis.url)
+    done = run("scan", bench.data / "tweets.jsonl.gz", "--redis", bench.redis.url, env=environment(commit))
     return float(re.search(r"in ([\d.]+) s", done.err)[1]), [
         json.loads(line)["duplicate_of"] for line in done.out.splitlines()
     ]
+
+
+def scans(bench: Bench) -> None:
+    """The commits take turns."""
+    count, results = len(bench.texts), {commit: [] for commit in bench.commits}
+    for commit in bench.commits * _REPEATS:
+        before = cpu_of(bench.redis)
+        seconds, flags = _scan(bench, commit)
+        f1 = score(bench.tweets, flags_of(bench.tweets, flags)).f1
+        cpu, holds = cpu_of(bench.redis) - before, script_times(bench.redis)
+        results[commit].append([round(count / seconds), round(cpu / count * 1e6), bench.memory() // count, holds, f1])
+    display.table(
+        "Scanning the tweets: the run of median speed",
+        ["", "posts/s", "Redis µs a post", "bytes a post", "script ms: median / p99 / longest", "F1"],
+        ([commit or "this checkout", *sorted(rows)[_REPEATS // 2]] for commit, rows in results.items()),
+    )
 
 
 def side_by_side(bench: Bench) -> None:
     texts, count = bench.texts, len(bench.texts)
     rates, memory, f1 = {}, {}, {}
     scans = [_scan(bench) for _ in range(_REPEATS)]
-    ours, costs, holds = "dupwatch scan on Redis", bench.command_costs(count), bench.script_times()
+    ours, costs = "dupwatch scan on Redis", bench.command_costs(count)
     rates[ours], memory[ours] = count / median(seconds for seconds, _ in scans), bench.memory() / count
     f1[ours] = score(bench.tweets, flags_of(bench.tweets, scans[0][1])).f1
 
@@ -68,7 +85,6 @@ def side_by_side(bench: Bench) -> None:
         ["command", "calls a post", "µs a post"],
         ([name, f"{calls:.2f}", f"{time:.1f}"] for name, (calls, time) in heaviest),
     )
-    print(f"\nA script holds Redis for {holds} ms (median / p99 / longest)")
     if bench.plot:
         display.bars(bench.plot, {"Posts a second": rates, "Redis bytes a post": memory}, "{:,.0f}")
 
@@ -112,7 +128,6 @@ def fingerprints(bench: Bench) -> None:
 
 def start_up(bench: Bench) -> None:
     ten, place = jsonl(enumerate(bench.texts[:10])), ["--redis", bench.redis.url]
-    _scan(bench)
     commands = {"scan of ten lines, embedded server": ["scan", "-"]}
     for verb in (
         ["stats", "--json"],
@@ -125,11 +140,13 @@ def start_up(bench: Bench) -> None:
         ["frequencies", "a"],
     ):
         commands[f"index {' '.join(verb)}"] = ["index", *verb, *place]
-    display.table(
-        "Whole commands, warm",
-        ["", "seconds"],
-        (
-            [name, f"{median(timed(run, *command, stdin=ten)[0] for _ in range(_REPEATS)):.2f}"]
-            for name, command in commands.items()
-        ),
-    )
+    columns = []
+    for commit in bench.commits:
+        _scan(bench, commit)
+        tries = (
+            [timed(run, *command, stdin=ten, env=environment(commit))[0] for _ in range(3)]
+            for command in commands.values()
+        )
+        columns.append([f"{median(seconds):.2f}" for seconds in tries])
+    names = [commit or "this checkout" for commit in bench.commits]
+    display.table("Whole commands, warm, in seconds", ["", *names], zip(commands, *columns, strict=True))

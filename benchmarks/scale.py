@@ -1,61 +1,61 @@
 """Cost and recall as the index grows, and under waves."""
 
 import random
-from statistics import mean, median
+from collections import Counter
+from statistics import median
 
 from benchmarks import display
-from benchmarks.bench import Bench, timed
-from benchmarks.generated import Feed
+from benchmarks.bench import Bench, script_times, timed, used_memory
+from benchmarks.feeder import POSTS_A_SECOND
+from benchmarks.filling import snapshot
+from benchmarks.generated import PLANT_EVERY
+from benchmarks.writers import STEP, Feeder, cpu_of
 from dupwatch import Detector
-from tests.support.posts import BRIDGE, Clock, edited, word
+from tests.support.posts import BRIDGE, edited, word
 
-_STEP = 2500
-_MEASURED = 100_000
+_STEPS = 16
 
 
 class _SteadyIndex:
-    """Takes a thousand posts a second of injected time, so that once full, one expires for each that arrives."""
+    """Its window is as long as it took to fill, so one post expires for each that arrives."""
 
-    def __init__(self, bench: Bench, size: int) -> None:
-        self._bench, self._size, self._seen, self._clock = bench, size, 0, Clock()
-        bench.empty_redis()
-        self._feed = Feed(bench.texts, size + _MEASURED, size - 2 * _STEP)
-        self._detector = bench.enter_context(Detector(bench.redis.url, clock=self._clock, retention=size / 1000 - 1))
-        self.costs: list[float] = []
-        self._flagged: dict[bool, list[bool]] = {True: [], False: []}  # by whether the post was planted
-        while self._seen < size:
-            self.step()
-        self._candidates = self._detector.counters["candidates"]
+    def __init__(self, bench: Bench, commit: str | None, size: int) -> None:
+        self._name, self.size, self._seen = commit or "this checkout", size, size
+        self._server = bench.start_redis(snapshot(bench, commit, size))
+        self._feeder = Feeder(bench, self._server.url, commit, reach=size - 2 * STEP, retention=size / POSTS_A_SECOND)
+        self.steps: list[Counter[str]] = []
+        self.step()
+        self.steps.clear()
+        self._server.client.slowlog_reset()
 
     def step(self) -> None:
-        posts = self._feed.posts(self._seen, self._seen + _STEP)
-        self._clock.now += _STEP / 1000
-        seconds, verdicts = timed(self._detector.check_many, posts)
-        if self._seen >= self._size:
-            self.costs.append(seconds / _STEP * 1e6)
-            for verdict in verdicts:
-                self._flagged[int(verdict.id) in self._feed.source_of].append(verdict.is_duplicate)
-        self._seen += _STEP
+        before = cpu_of(self._server)
+        took = self._feeder.judge(self._seen, self._seen + STEP)
+        took["redis"] = cpu_of(self._server) - before
+        self.steps.append(took)
+        self._seen += STEP
 
     def row(self) -> list[object]:
-        candidates = (self._detector.counters["candidates"] - self._candidates) / _MEASURED
-        shares = [f"{mean(self._flagged[planted]):.2%}" for planted in (True, False)]
-        holds, memory = self._bench.script_times(), self._bench.memory() // self._size
-        return [f"{self._size:,}", f"{median(self.costs):.0f}", f"{candidates:.1f}", *shares, memory, holds]
+        self._feeder.close()
+        total, posts = sum(self.steps, Counter()), _STEPS * STEP
+        costs = [
+            f"{median(step[kind] for step in self.steps) / STEP * 1e6:.0f}" for kind in ("seconds", "cpu", "redis")
+        ]
+        shares = [f"{total['planted'] * PLANT_EVERY / posts:.2%}", f"{total['others'] / posts:.2%}"]
+        holds, memory = script_times(self._server), used_memory(self._server) // self.size
+        return [self._name, f"{self.size:,}", *costs, f"{total['candidates'] / posts:.1f}", *shares, memory, holds]
 
 
 def steady_state(bench: Bench) -> None:
-    """The two sizes take turns, each on its own Redis, so that a drifting machine slows both alike."""
-    with bench.another() as first, bench.another() as second:
-        small, large = _SteadyIndex(first, 200_000), _SteadyIndex(second, 2_000_000)
-        first.reset_timers()
-        second.reset_timers()
-        for _ in range(_MEASURED // _STEP):
-            small.step()
-            large.step()
-        header = ["posts held", "µs a post", "candidates a post", "planted flagged", "others flagged", "bytes a post"]
-        display.table("Steady state", [*header, "script ms: median / p99 / longest"], [small.row(), large.row()])
-    print(f"\nMedian ratio of costs: {median(b / a for a, b in zip(small.costs, large.costs, strict=True)):.2f}")
+    """The indexes take turns, each on its own Redis, so that a drifting machine slows all alike."""
+    wanted = [(None, 200_000), *((commit, 2_000_000) for commit in bench.commits), (None, 10_000_000)]
+    indexes = [_SteadyIndex(bench, commit, size) for commit, size in wanted]
+    for _ in range(_STEPS):
+        for index in indexes:
+            index.step()
+    header = ["", "posts held", "µs a post", "of it in Python", "in Redis", "candidates a post", "planted flagged"]
+    header += ["others flagged", "bytes a post", "script ms: median / p99 / longest"]
+    display.table("Steady state", header, [index.row() for index in indexes])
 
 
 def waves(bench: Bench) -> None:
@@ -74,7 +74,7 @@ def waves(bench: Bench) -> None:
                 seconds, verdicts = timed(detector.check_many, enumerate(texts[start : start + step], start))
                 costs.append(f"{seconds / step * 1e6:.0f}")
                 flagged += sum(verdict.is_duplicate for verdict in verdicts)
-        return [name, f"{flagged:,}", " ".join(costs), bench.script_times()]
+        return [name, f"{flagged:,}", " ".join(costs), script_times(bench.redis)]
 
     display.table(
         "Waves",

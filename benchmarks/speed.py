@@ -3,16 +3,22 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import in_process, scale, streaming
+from benchmarks import in_process, scale, sharing, streaming
 from benchmarks.bench import Bench
 
 PARTS = {
     "peers": in_process.side_by_side,
+    "scan": in_process.scans,
     "fingerprints": in_process.fingerprints,
     "start-up": in_process.start_up,
     "worker": streaming.worker,
     "backlog": streaming.backlog,
+    "inflation": streaming.inflation,
     "waves": scale.waves,
+    "writers": sharing.writers,
+    "scopes": sharing.scopes,
+    "cluster": sharing.cluster,
+    "turn": sharing.turn,
     "scale": scale.steady_state,
 }
 
@@ -23,10 +29,12 @@ def main() -> None:
     parser.add_argument("--only", default=",".join(PARTS), help="parts to run, of %(default)s")
     parser.add_argument("--redis-server", default="redis-server", help="the server's binary")
     parser.add_argument("--plot", type=Path, help="write a PNG of the peers part here")
+    parser.add_argument("--baseline", metavar="COMMIT", help="also measure this commit, which must be of format 1")
+    parser.add_argument("--keep", type=Path, help="a folder that keeps the large indexes from one run to the next")
     arguments = parser.parse_args()
     if unknown := set(arguments.only.split(",")) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
-    with Bench(arguments.data, arguments.redis_server, arguments.plot) as bench:
+    with Bench(arguments.data, arguments.redis_server, arguments.plot, arguments.keep, arguments.baseline) as bench:
         for part in arguments.only.split(","):
             PARTS[part](bench)
 

@@ -15,15 +15,15 @@ from benchmarks.bench import Bench, timed
 from benchmarks.generated import Feed
 from benchmarks.scoring import flags_of, plain, score
 from dupwatch.kafka.broker import Broker
-from tests.support.streams import message
+from tests.support.streams import Worker, message
 
 
-def _drain(bench: Bench, topic: str, posts: list[tuple[str, str]]) -> tuple[float, list[dict]]:
+def _drain(bench: Bench, topic: str, posts: list[tuple[str, str]], commit: str | None) -> tuple[float, list[dict]]:
     """Posts a second over a backlog, from the worker's joining to its last verdict; and the verdicts."""
     bench.empty_redis()
     bench.kafka.create(topic)
     bench.kafka.post(topic, posts)
-    worker = bench.worker(topic).ready()
+    worker = bench.worker(topic, commit).ready()
     joined = time.time()
     while worker.metric("dupwatch_posts_total") < len(posts):
         time.sleep(0.5)
@@ -58,8 +58,14 @@ async def _latencies(address: str, topic: str, texts: list[str], rate: float) ->
 
 
 def worker(bench: Bench) -> None:
+    for commit in bench.commits:
+        _one_worker(bench, commit)
+
+
+def _one_worker(bench: Bench, commit: str | None) -> None:
+    live = f"live-{commit}"
     tweets = [(row["id"], row["text"]) for row in bench.tweets]
-    runs = [_drain(bench, f"tweets{number}", tweets) for number in range(3)]
+    runs = [_drain(bench, f"tweets{number}-{commit}", tweets, commit) for number in range(3)]
     rate = median(rate for rate, _ in runs)
     f1 = score(bench.tweets, flags_of(bench.tweets, [verdict["duplicate_of"] for verdict in runs[0][1]])).f1
     ratio = f", {rate / bench.datasketch_rate:.0f}x datasketch post by post" if bench.datasketch_rate else ""
@@ -67,39 +73,61 @@ def worker(bench: Bench) -> None:
 
     long = [text for text in bench.texts if len(plain(text)) >= 60][:2000]
     _, verdicts = _drain(
-        bench, "again", tweets + [(f"again{at}", f"{text} unbelievable") for at, text in enumerate(long)]
+        bench,
+        f"again-{commit}",
+        tweets + [(f"again{at}", f"{text} unbelievable") for at, text in enumerate(long)],
+        commit,
     )
     flagged = sum(verdict["status"] == "duplicate" for verdict in verdicts[len(tweets) :])
     results.append(["early tweets sent again at the end with a word added", f"{flagged:,} of {len(long):,} flagged"])
 
     bench.empty_redis()
-    running = bench.worker("live").ready()
-    asyncio.run(_latencies(bench.kafka.address, "live", bench.texts[:15_000], 999))  # warms the JVM
-    for name, texts, pace in (("1,000 posts/s", bench.texts, 1000), ("5 posts/s", bench.texts[:100], 5)):
+    running = bench.worker(live, commit).ready()
+    asyncio.run(_latencies(bench.kafka.address, live, bench.texts[:5000], 499))  # warms the JVM
+    for name, texts, pace in (("500 posts/s", bench.texts[:10_000], 500), ("5 posts/s", bench.texts[:100], 5)):
         bench.empty_redis()
-        cuts = quantiles(asyncio.run(_latencies(bench.kafka.address, "live", texts, pace)), n=100, method="inclusive")
+        cuts = quantiles(asyncio.run(_latencies(bench.kafka.address, live, texts, pace)), n=100, method="inclusive")
         results.append([f"produced to consumed at {name}", f"p50 {cuts[49]:.1f} ms, p99 {cuts[98]:.1f} ms"])
 
     running.kill()
-    successor = bench.worker("live")
-    seconds, _ = timed(asyncio.run, _latencies(bench.kafka.address, "live", ["after the kill"], 1))
+    successor = bench.worker(live, commit)
+    seconds, _ = timed(asyncio.run, _latencies(bench.kafka.address, live, ["after the kill"], 1))
     results.append(["kill -9 to a new worker's first verdict", f"{seconds:.1f} s"])
     successor.stop()
-    display.table("One worker", ["", "measured"], results)
+    display.table(f"One worker of {commit or 'this checkout'}", ["", "measured"], results)
 
 
-def backlog(bench: Bench, size: int = 1_000_000) -> None:
-    bench.empty_redis()
+def backlog(bench: Bench, size: int = 200_000) -> None:
     bench.kafka.create("backlog", 4)
-    feed = Feed(bench.texts, size, size)
+    feed = Feed(bench.texts)
     for start in range(0, size, 50_000):
         bench.kafka.post("backlog", feed.posts(start, start + 50_000), partitions=4)
-    running, megabytes = bench.worker("backlog").ready(), {}
-    started = time.perf_counter()
-    while (done := running.metric("dupwatch_posts_total")) < size:
-        status = Path(f"/proc/{running.process.pid}/status").read_text()
-        megabytes[int(done * 10 // size)] = int(re.search(r"VmHWM:\s+(\d+)", status)[1]) // 1024
-        time.sleep(1)
-    print(f"\nA backlog of {size:,}: {size / (time.perf_counter() - started):,.0f} posts/s")
-    print("Peak resident MB after each tenth:", *megabytes.values())
-    running.stop()
+    for commit in bench.commits:
+        bench.empty_redis()
+        running, megabytes = bench.worker("backlog", commit).ready(), {}
+        started = time.perf_counter()
+        while (done := running.metric("dupwatch_posts_total")) < size:
+            megabytes[int(done * 10 // size)] = _peak_megabytes(running)
+            time.sleep(1)
+        print(
+            f"\n{commit or 'This checkout'}, backlog of {size:,}: {size / (time.perf_counter() - started):,.0f} posts/s"
+        )
+        print("Peak resident MB after each tenth:", *megabytes.values())
+        running.stop()
+
+
+def inflation(bench: Bench) -> None:
+    """A batch of a few kilobytes that holds one message of 250 MB."""
+    bench.kafka.create("inflating")
+    bench.kafka.send("inflating", [b"x" * 250_000_000, message("after", "it")], compression_type="zstd")
+    for commit in bench.commits:
+        bench.empty_redis()
+        running = bench.worker("inflating", commit).ready()
+        while running.metric("dupwatch_posts_total") < 2:
+            time.sleep(0.5)
+        print(f"\n{commit or 'This checkout'}, past a batch of 250 MB: {_peak_megabytes(running)} MB at most")
+        running.stop()
+
+
+def _peak_megabytes(worker: Worker) -> int:
+    return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{worker.process.pid}/status").read_text())[1]) // 1024

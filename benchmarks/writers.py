@@ -6,9 +6,8 @@ import sys
 from collections import Counter
 from typing import Any
 
-from benchmarks.bench import Bench
+from benchmarks.bench import Bench, environment
 from tests.support import servers
-from tests.support.releases import environment_of
 
 STEP = 2560
 
@@ -29,7 +28,7 @@ class Feeder:
         self._process = subprocess.Popen(
             [sys.executable, "-m", "benchmarks.feeder", json.dumps(job | {"batch": batch, "settings": settings})],
             cwd=servers.ROOT,
-            env=environment_of(commit) if commit else None,
+            env=environment(commit),
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,

@@ -17,6 +17,7 @@ from pathlib import Path
 from aiokafka import AIOKafkaProducer
 
 from dupwatch import Index
+from dupwatch.client.topology import slot_of
 from dupwatch.servers.embedded import server_binary
 from tests.support import servers
 from tests.support.posts import sentence
@@ -49,12 +50,14 @@ class Soak(contextlib.ExitStack):
         durable = ("--appendonly", "yes", "--appendfsync", "always")
         is_cluster = topology == "cluster"
         self.redis = Cluster(self._redis, *durable, replicas=True) if is_cluster else Sentinel(self._redis, *durable)
+        # Each with its weight. Those that take long to recover from are rare, so that many fit into a run.
         self.faults = {
             self.kill_worker: 8,
-            self.freeze_worker: 8,
-            self.restart_redis: 3,
-            self.fail_redis_over: 2,
+            self.freeze_worker: 16,
+            self.restart_redis: 8,
+            self.fail_redis_over: 3,
             self.restart_broker: 1,
+            self.reshard: 6 * is_cluster,
         }
         self.workers = [self.start_worker().ready() for _ in range(WORKERS)]
         self._thaws = []
@@ -92,6 +95,12 @@ class Soak(contextlib.ExitStack):
         self.redis.fail_over(self._rng.choice(self.redis.primaries))
         self.redis.settle()
 
+    def reshard(self):
+        primaries = self.redis.primaries
+        slots = sorted(slot_of(key) for node in primaries for key in node.client.keys("*:mark"))
+        slot = self._rng.choice([*slots, slot_of(f"{{{TOPIC}}}")])
+        self.redis.move(slot, self._rng.choice([node for node in primaries if node is not self.redis.owner(slot)]))
+
     def restart_broker(self):
         self.kafka.server.kill()
         self.kafka.server.start()
@@ -122,7 +131,7 @@ class Soak(contextlib.ExitStack):
             fault()
             struck[fault.__name__] += 1
             self.replace_dead_workers()
-            time.sleep(self._rng.uniform(0, 1.5))
+            time.sleep(self._rng.uniform(0, 1))
         done.set()
         for thread in (loading, *self._thaws):
             thread.join()

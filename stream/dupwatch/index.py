@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 from dupwatch.admin import audit, format1, posts, stats
 from dupwatch.admin.posts import Cluster, StoredPost
 from dupwatch.admin.stats import Bucket, Segment, Stats
-from dupwatch.errors import InputError, NotFoundError
+from dupwatch.errors import InputError, NotFoundError, ServerError
 from dupwatch.files.paths import open_rewindable, open_to_write
 from dupwatch.iteration import batched
 from dupwatch.judging import decisions, keys, matching
@@ -214,6 +214,8 @@ class Index:
         store = self._store()
         if not next(store.connection.scan(store.names.pattern), None):
             store.require()
+        with contextlib.suppress(ServerError):  # a damaged index must still be droppable
+            format1.fence(store)
         store.drop()
 
     def check(self, *, repair: bool = False) -> audit.CheckReport:

@@ -23,7 +23,7 @@ class OpenIndex:
         self.meta = self._open(stated, None, shards)
         if shards not in (None, self.meta.layout.shards):
             raise SettingsError(
-                f"index '{store.names.index}' has {self.meta.layout.shards} shards, not {shards}. "
+                f"shards is {self.meta.layout.shards} in index '{store.names.index}', not {shards}. "
                 "Leave that out, or export the index and import it with --shards"
             )
         self.meta = store.adopt(self.meta, stated)

@@ -27,6 +27,8 @@ class Upkeep:
     def stop(self) -> None:
         self._stopping.set()
         self._thread.join()
+        with contextlib.suppress(DupwatchError):
+            self._writer.close()
 
     def _run(self) -> None:
         while not self._stopping.wait(ROUND_SECONDS):

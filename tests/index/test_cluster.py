@@ -33,7 +33,7 @@ def test_one_index_is_spread_over_every_node_and_serves_every_verb(cluster):
     assert sum(not verdict.is_duplicate for verdict in verdicts) == 120
     assert [len(stripe_slots(node)) for node in nodes] == [5, 6, 5]
     assert all(node.client.keys("*:posts:*") and node.client.keys("*:segment:*") for node in nodes)
-    with pytest.raises(SettingsError, match="has 16 shards, not 4"):
+    with pytest.raises(SettingsError, match="shards is 16 in index 'default', not 4"):
         Detector(cluster.url, shards=4)
     with Index(nodes[1].url) as index, Index(nodes[2].url, index="copy") as copy:
         assert (index.stats().posts, index.stats().scopes, index.indexes()[0].posts) == (480, 2, 480)
@@ -53,6 +53,7 @@ def test_one_index_is_spread_over_every_node_and_serves_every_verb(cluster):
 def test_an_emptied_node_is_reported_and_the_rest_is_kept(cluster, has_journal):
     with Detector(cluster.url) as detector, Index(cluster.url) as index:
         detector.check_many(mixed(200))
+        index.forget(["none"])  # empties the journal, from which a stripe could be rebuilt
         next(node for node in cluster.nodes if (node is cluster.owner(JOURNAL)) == has_journal).client.flushall()
         assert [verdict.duplicate_of for verdict in detector.check_many([("a", BRIDGE), ("b", BRIDGE)])] == [None, "a"]
         assert detector.counters["index_resets"] > 0
@@ -73,6 +74,7 @@ def reshard(cluster, between):
 
 def add_a_node(cluster, between):
     slots, new = [stripe_slots(node)[0] for node in cluster.nodes], cluster.add_node()
+    cluster.settle()
     for slot in slots:
         cluster.move(slot, new, between)
     assert stripe_slots(new) == slots

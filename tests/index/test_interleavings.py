@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import random
 import threading
 from collections import defaultdict
@@ -107,7 +108,7 @@ class Stage:
             raise self._errors[0]
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("INTERLEAVINGS", 24))))
 def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, open_detector, index, seed):
     rng = random.Random(seed)
     cap, shards, scopes = rng.choice([0, 0, 4]), rng.choice([1, 3]), rng.choice([[""], ["", "s"]])

@@ -259,3 +259,15 @@ def test_so_does_an_import_that_fails_midway(filled, index, server, monkeypatch)
     with pytest.raises(KeyboardInterrupt):
         index.import_from("whole")
     assert server.client.keys() == []
+
+
+def test_odd_names_are_only_names(detector, index):
+    name = "a\0b\r\n%d {x}/é"
+    detector.check_many([Post(name, BRIDGE, scope=name), Post(2, BRIDGE, scope=name)])
+    assert [(found.id, found.scope) for found in index.clusters(scope=name)] == [(name, name)]
+    assert (len(index.cluster(name, scope=name)), index.scopes(), index.check().ok) == (2, ["", name], True)
+    assert (index.stats("\udcff").posts, index.forget(["\udcff"], scope="\udcff"), index.clusters(scope="")) == (
+        0,
+        0,
+        [],
+    )

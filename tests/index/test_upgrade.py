@@ -72,7 +72,7 @@ def test_reading_verbs_answer_a_read_only_user_and_change_nothing(old_server, tm
     assert contents(old_server.client) == before
 
 
-@pytest.mark.parametrize("step", ["_fenced", "_restore_new", "_restore_totals", "kind_of"])
+@pytest.mark.parametrize("step", ["fence", "_restore_new", "_restore_totals", "kind_of"])
 def test_an_upgrade_that_is_cut_short_goes_on_where_it_stopped(old_server, monkeypatch, step):
     real, calls = getattr(format1, step), []
 

@@ -44,7 +44,7 @@ class Kafka:
             specs = [spec if isinstance(spec, dict) else {"value": spec} for spec in messages]
             await asyncio.gather(*[await producer.send(topic, **spec) for spec in specs])
 
-        self.using(AIOKafkaProducer, send_all, max_request_size=50_000_000, **options)
+        self.using(AIOKafkaProducer, send_all, max_request_size=300_000_000, **options)
 
     def post(self, topic, posts, partitions=1):
         specs = [{"value": message(*post), "partition": at % partitions} for at, post in enumerate(posts)]

@@ -9,7 +9,7 @@ import functools
 import json
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
@@ -31,7 +31,8 @@ log = logging.getLogger("dupwatch")
 
 _RECORDS_PER_LIST = 128
 _COUNTERS = ("posts", "duplicates", "judged", "flagged", "cuts", "head", "next")
-_KINDS = ("state", "scopes", "posts", "id", "text", "segment", "sample", "copies", "cluster", "sizes", "growth")
+_SOURCES = ("state", "scopes", "posts")
+_DERIVED = ("id", "text", "segment", "sample", "copies", "cluster", "sizes", "growth")
 _AT_ONCE, _PROGRESS_SECONDS = 256, 5
 
 
@@ -159,25 +160,32 @@ def upgraded(store: Store, meta: Meta, shards: int | None = None) -> Meta:
     if meta.busy == MIGRATING:
         log.info("upgrading %s to format %d", store, FORMAT)
         with contextlib.suppress(ReplacedError):  # another process has finished first
-            fenced = None
-            while fenced != (old := _fenced(store)):  # an old worker may have been opening a scope
-                copy(store, fenced := old, store, meta)
+            copied = None
+            while copied != (old := fence(store)):  # an old worker may have been opening a scope
+                if not copied:
+                    _remove(store, _DERIVED)  # to make room
+                copy(store, copied := old, store, meta)
             store.swap(key, "busy", MIGRATING, busy="")
         meta = store.require()
     if meta.has_leftovers:
-        own = store.names.stripes.encode()
-        doomed = (name for name in store.connection.scan(store.names.pattern) if not name.startswith(own))
-        for names in batched((name for name in doomed if kind_of(name)[0] in _KINDS), 500):
-            store.connection.calls(("UNLINK", name) for name in names)
+        _remove(store, _SOURCES + _DERIVED)
         store.connection.call("HDEL", key, "leftovers")
         log.info("upgraded %s", store)
     return replace(meta, has_leftovers=False)
 
 
-def _fenced(store: Store) -> dict[str, Tally]:
+def fence(store: Store) -> dict[str, Tally]:
     """Old scripts refuse a scope with another signature. Their worker then reads the new format, and stops."""
     states = [_prefix(store, scope) + "state" for scope in tallies(store)]
-    store.connection.calls(
-        (script("swap", [state, state], ["", "", "signature", "upgraded"]) for state in states), True
-    )
+    # No state has the field "-", so this only asks that the state exists.
+    swaps = (script("swap", [state, state], ["-", "", "signature", "fenced"], runs_when_full=True) for state in states)
+    store.connection.calls(swaps, confirm=True)
     return tallies(store)
+
+
+def _remove(store: Store, kinds: Sequence[str]) -> None:
+    old = (
+        key for key in store.connection.scan(store.names.pattern) if not key.startswith(store.names.stripes.encode())
+    )
+    for keys in batched((key for key in old if kind_of(key)[0] in kinds), 500):
+        store.connection.calls(("UNLINK", key) for key in keys)

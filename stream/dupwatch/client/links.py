@@ -19,7 +19,7 @@ class Link:
         self._socket, self._replies = _connected(address, target, limit(target.connect_seconds)), hiredis.Reader()
         try:
             if login.password or login.user:
-                self.ask("AUTH", *filter(None, [login.user]), login.password or "")
+                self.ask("AUTH", *filter(None, [login.user]), (login.password or "").encode(errors="surrogateescape"))
             if login.database:
                 self.ask("SELECT", login.database)
             if login.client_name:

@@ -126,7 +126,10 @@ class Snapshot:
 
     def _by_name(self, verb: str, key: str, names: Collection[str]) -> tuple[dict[int, list[str]], list[Command]]:
         by_stripe = grouped(list(map(self.layout.stripe_of_name, names)), names)
-        return by_stripe, [(verb, self.layout.prefixes[stripe] + key, *some) for stripe, some in by_stripe.items()]
+        return by_stripe, [
+            (verb, self.layout.prefixes[stripe] + key, *[name.encode(errors="surrogatepass") for name in some])
+            for stripe, some in by_stripe.items()
+        ]
 
     def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, list[int]]:
         known = self._earliest.setdefault((since, limit), {})

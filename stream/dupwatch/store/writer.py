@@ -192,6 +192,8 @@ class Writer:
                 self._report_loss()
             if 0 < tail.position >= max(positions) and (tail.entries or min(positions) == tail.position):
                 break
+            if snapshot.latest.position < tail.position:  # another writer came between our two looks
+                continue
             # The index is new, a stripe is ahead, or what one lacks has been trimmed: an empty entry unites them.
             if self._append(snapshot.latest, Changes(snapshot.state), 0, True, after=tail.position):
                 time.sleep(_POLL_SECONDS)

@@ -1,0 +1,109 @@
+"""What it costs to share an index: among writers, among scopes, and among the nodes of a Cluster."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+from unittest import mock
+
+from benchmarks import display
+from benchmarks.bench import Bench, timed, used_memory
+from benchmarks.generated import Feed
+from benchmarks.writers import STEP, Feeder, cpu_of
+from dupwatch import Detector
+from dupwatch.client.topology import slot_of
+from dupwatch.store.writer import Writer
+from tests.support import servers
+from tests.support.topologies import Cluster
+
+_POSTS = 16 * STEP
+_HEADER = ["", "posts/s", "CPU µs a post", "of it in Python", "in Redis"]
+
+
+def _together(feeders: Sequence[Feeder], nodes: Sequence[servers.Redis], start: int = 0) -> list[str]:
+    share, before = _POSTS // len(feeders), cpu_of(*nodes)
+    for at, feeder in enumerate(feeders):
+        feeder.start(start + at * share, start + (at + 1) * share)
+    results = [feeder.finish() for feeder in feeders]
+    python, redis = sum(results, Counter())["cpu"], cpu_of(*nodes) - before
+    for feeder in feeders:
+        feeder.close()
+    rate = _POSTS / max(result["seconds"] for result in results)
+    return [f"{rate:,.0f}", *(f"{seconds / _POSTS * 1e6:.0f}" for seconds in (python + redis, python, redis))]
+
+
+def writers(bench: Bench) -> None:
+    rows = []
+    for count in (1, 8):
+        bench.empty_redis()
+        rows.append(
+            [f"{count} in bulk", *_together([Feeder(bench, bench.redis.url) for _ in range(count)], [bench.redis])]
+        )
+    display.table("Writers", _HEADER, rows)
+
+    rows = []
+    for commit in bench.commits:
+        bench.empty_redis()
+        bulk, single = Feeder(bench, bench.redis.url, commit), Feeder(bench, bench.redis.url, commit, batch=1)
+        alone = single.judge(10**6, 10**6 + 1000)
+        bulk.start(0, _POSTS // 2)
+        beside, scan = single.judge(2 * 10**6, 2 * 10**6 + 300), bulk.finish()
+        waits = (alone["seconds"], beside["seconds"] * 1000 / 300, beside["longest"] * 1000)
+        rows.append([commit or "this checkout", *(f"{ms:.1f}" for ms in waits), f"{_POSTS / 2 / scan['seconds']:,.0f}"])
+        for feeder in (bulk, single):
+            feeder.close()
+    header = ["", "mean ms alone", "mean ms beside a bulk writer", "longest", "the bulk writer's posts/s"]
+    display.table("Single checks", header, rows)
+
+
+def scopes(bench: Bench) -> None:
+    rows = []
+    for commit in bench.commits:
+        for count in (1, 3000):
+            bench.empty_redis()
+            costs = _together([Feeder(bench, bench.redis.url, commit, scopes=count)], [bench.redis])
+            rows.append([f"{commit or 'this checkout'}, {count:,}", *costs, bench.memory() // _POSTS])
+    display.table("Scopes", [*_HEADER, "bytes a post"], rows)
+
+
+def cluster(bench: Bench) -> None:
+    found = Cluster(lambda *options: bench.start_redis(None, *options))
+    nodes, journal = found.nodes, found.owner(slot_of("{default}"))
+    idle = [used_memory(node) for node in nodes]
+    _together([Feeder(bench, found.url)], nodes)
+    before = [cpu_of(node) for node in nodes]
+    costs = _together([Feeder(bench, found.url)], nodes, _POSTS)
+    display.table("One index on three nodes", _HEADER, [["one writer", *costs]])
+    cpu = [cpu_of(node) - then for node, then in zip(nodes, before, strict=True)]
+    memory = [used_memory(node) - then for node, then in zip(nodes, idle, strict=True)]
+    display.table(
+        "Each node's share",
+        ["", "stripes", "CPU", "CPU µs a post", "memory"],
+        (
+            [
+                "with the journal" if node is journal else "without",
+                len(node.client.keys("*:mark")),
+                f"{seconds / sum(cpu):.0%}",
+                f"{seconds / _POSTS * 1e6:.0f}",
+                f"{used / sum(memory):.0%}",
+            ]
+            for node, seconds, used in zip(nodes, cpu, memory, strict=True)
+        ),
+    )
+
+
+def turn(bench: Bench) -> None:
+    """Only one writer at a time can decide and commit, so the time that this takes is the index's ceiling."""
+    bench.empty_redis()
+    commit, held = Writer.commit, 0.0
+
+    def timed_commit(*arguments: Any) -> Any:
+        nonlocal held
+        arguments[0].settle()
+        seconds, result = timed(commit, *arguments)
+        held += seconds
+        return result
+
+    posts = Feed(bench.texts).posts(0, _POSTS)
+    with Detector(bench.redis.url) as detector, mock.patch.object(Writer, "commit", timed_commit):
+        detector.check_many(posts)
+    print(f"\nDeciding and committing: {held / _POSTS * 1e6:.0f} µs a post, so at most {_POSTS / held:,.0f} posts/s")
