@@ -63,7 +63,9 @@ class Pipeline:
             reading = None
             with contextlib.suppress(UnavailableError):
                 scopes = {post.scope for post in run.posts}
-                reading = self._writer.start_reading(run.keys, scopes)
+                # Most posts are originals, and so name their own cluster.
+                clusters = {keys.cluster_ranking(post.scope, post.id) for post in run.arrivals}
+                reading = self._writer.start_reading(run.keys, scopes, clusters)
             if previous:
                 verdicts += self._commit(previous)
             with contextlib.suppress(UnavailableError):
@@ -92,7 +94,10 @@ class Pipeline:
 
     def _arrivals(self, posts: list[Post], batch: Batch) -> Iterator[Arrival]:
         ids = [str(post.id) for post in posts]
-        values = np.column_stack((list(map(keys.id_value, ids)), list(map(keys.text_value, batch.digests)), batch.keys))
+        named = [
+            (keys.id_value(name), keys.text_value(digest)) for name, digest in zip(ids, batch.digests, strict=True)
+        ]
+        values = np.concatenate((named, batch.keys), axis=1)
         under = keys.of_many([post.scope for post in posts], keys.ID, values).tolist()
         samples = _rows(batch.keys[:, self._index.meta.settings.segments :].astype(">u4"))
         for row, (post, digest, fingerprint) in enumerate(

@@ -1,5 +1,6 @@
 """The journal: the one order in which an index changes."""
 
+import functools
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,6 +25,7 @@ class Mark(NamedTuple):
         return "HMGET", key, "position", "state"
 
     @classmethod
+    @functools.lru_cache(16)  # most stripes have the same
     def parse(cls, position: bytes | None, packed: bytes | None) -> "Mark":
         if not position:
             return cls()

@@ -102,7 +102,7 @@ class Layout:
         return (address >> 8) % FIRST_BUCKETS % self.shards
 
     def is_in_set(self, address: Numbers) -> Any:
-        return (address & 0xFF >= self.set_tables.start) & (address & 0xFF < self.set_tables.stop)
+        return (address - FIRST_SEGMENT) & 0xFF < len(self.set_tables)
 
     def stripe_of_name(self, name: str) -> int:
         """For a scope or a ranking."""

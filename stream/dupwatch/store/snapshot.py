@@ -5,6 +5,7 @@ With the tail laid over them, up to a point later than every read, they are all 
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from itertools import islice
 from typing import Any, TypeVar
 
 from dupwatch.client.connection import Connection
@@ -38,19 +39,25 @@ class Snapshot:
         self._earliest: dict[tuple[int, int], dict[str, list[int]]] = {}
         self._times: dict[tuple[str, int], int | None] = {}
 
-    def begin(self, keys: Collection[int] = (), scopes: Collection[str] = ()) -> Callable[[], "Snapshot"]:
+    def begin(
+        self, keys: Collection[int] = (), scopes: Collection[str] = (), clusters: Collection[str] = ()
+    ) -> Callable[[], "Snapshot"]:
         """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
         layout, lookup, self._begun_with = self.layout, Lookup(self.layout, keys, self.latest.buckets), keys
         marks = [Mark.question(mark) for mark in layout.marks]
-        by_stripe, tallies = self._by_name("HMGET", "scopes", scopes)
-        receive = self._connection.send([Mark.question(layout.names.head), *marks, *tallies, *lookup.commands, *marks])
+        scopes_by_stripe, tallies = self._by_name("HMGET", "scopes", scopes)
+        clusters_by_stripe, sizes = self._by_name("ZMSCORE", "sizes", clusters)
+        lookups = [*lookup.commands, *marks] if keys else []
+        receive = self._connection.send([Mark.question(layout.names.head), *marks, *tallies, *sizes, *lookups])
 
         def wait() -> Snapshot:
-            head, *replies = receive()
-            self.marks = [Mark.parse(*reply) for reply in replies[: layout.shards]]
-            self.position, self.latest = min(self.marks).position, max(Mark.parse(*head), *self.marks)
-            self._tallies |= _zipped(by_stripe, replies[layout.shards :], _text)
-            self._take(lookup, self.marks, replies[layout.shards + len(tallies) :])
+            replies = iter(receive())
+            head, *self.marks = (Mark.parse(*reply) for reply in islice(replies, 1 + layout.shards))
+            self.position, self.latest = min(self.marks).position, max(head, *self.marks)
+            self._tallies |= _zipped(scopes_by_stripe, replies, _text)
+            self._sizes |= _zipped(clusters_by_stripe, replies, _whole)
+            if keys:
+                self._take(lookup, self.marks, list(replies))
             return self
 
         return wait
@@ -165,7 +172,7 @@ def _whole(score: bytes | None) -> int:
     return int(max(0.0, min(float(score), 2.0**53))) if score else 0
 
 
-def _zipped(groups: Mapping[int, list[Key]], replies: Sequence[Any], parse: Callable[[Any], Value]) -> dict[Key, Value]:
+def _zipped(groups: Mapping[int, list[Key]], replies: Iterable[Any], parse: Callable[[Any], Value]) -> dict[Key, Value]:
     found: dict[Key, Value] = {}
     for names, values in zip(groups.values(), replies, strict=False):
         found.update(zip(names, map(parse, values), strict=True))

@@ -24,11 +24,12 @@ def as_array(values: Collection[int]) -> Array:
 
 def parts(labels: Array) -> Iterator[tuple[int, Array]]:
     """Each label, with the rows that have it."""
-    if len(labels):
-        order = labels.argsort(kind="stable")
-        starts = (np.flatnonzero(np.diff(labels[order])) + 1).tolist()
-        for start, end in pairwise([0, *starts, len(labels)]):
-            yield int(labels[order[start]]), order[start:end]
+    order = labels.argsort(kind="stable")
+    ordered, start = labels[order], 0
+    while start < len(order):
+        end = int(ordered.searchsorted(ordered[start], "right"))
+        yield int(ordered[start]), order[start:end]
+        start = end
 
 
 def field_of(address: int) -> bytes:
@@ -45,8 +46,10 @@ def page_members(keys: Array, numbers: Array) -> Array:
 
 def page_edits(keys: Array, numbers: Array, at: Array) -> tuple[bytes, bytes]:
     """For apply.lua: the distinct fields, and for each key its field's place among them and its member."""
-    fields, places = np.unique(at, return_inverse=True)
-    edits = np.hstack((_bytes_of(places + 1, 2), page_members(keys, numbers)))
+    ordered = np.sort(at)
+    fields = np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
+    places = fields.searchsorted(at)
+    edits = np.concatenate((_bytes_of(places + 1, 2), page_members(keys, numbers)), axis=1)
     return _bytes_of(fields, _FIELD_BYTES).tobytes(), edits.tobytes()
 
 
@@ -56,7 +59,7 @@ def set_members(keys: Array, numbers: Array) -> bytes:
 
 
 def set_names(layout: Layout, stripe: int, at: Array) -> Packed:
-    values = np.stack(layout.set_name_parts(at), axis=1).ravel().tolist()
+    values = np.array(layout.set_name_parts(at)).T.ravel().tolist()
     return Packed(len(at), _set_name(layout, stripe) * len(at) % tuple(values))
 
 
@@ -97,7 +100,7 @@ class Lookup:
 
     def _ask_pages(self, layout: Layout, keys: Array) -> None:
         at, (before, after) = addresses(keys, self.buckets), wire.bulk(_FIELD_BYTES).split(b"%b")
-        fields = np.tile(np.frombuffer(before + bytes(_FIELD_BYTES) + after, np.uint8), (len(keys), 1))
+        fields = np.frombuffer(before + bytes(_FIELD_BYTES) + after, np.uint8)[None].repeat(len(keys), axis=0)
         fields[:, len(before) : -len(after)] = _bytes_of(at, _FIELD_BYTES)
         for number, rows in parts(layout.page_hash(at)):
             head = wire.arguments(["HMGET", layout.hash_key(number)])
@@ -105,7 +108,7 @@ class Lookup:
             self._page_keys.append(keys[rows])
 
     def _ask_sets(self, layout: Layout, keys: Array) -> None:
-        values = np.stack((*layout.set_name_parts(addresses(keys, self.buckets)), _SET_TAG_BASE + (keys >> TAG_SHIFT)))
+        values = np.array((*layout.set_name_parts(addresses(keys, self.buckets)), _SET_TAG_BASE + (keys >> TAG_SHIFT)))
         for stripe, rows in parts(layout.stripe_of(keys)):
             name, pattern = Packed(1, _set_name(layout, stripe)), Packed(1, wire.bulk(8, b"%d*"))
             template = wire.joined(_SCAN[0], name, _SCAN[1], pattern, _SCAN[2])
@@ -129,19 +132,19 @@ def _in_pages(keys: Array, pages: list[bytes]) -> Iterator[tuple[int, tuple[int,
     if damage.any():
         pages = [page[: MEMBER_BYTES * size] for page, size in zip(pages, sizes.tolist(), strict=True)]
     members = np.frombuffer(b"".join(pages), ">i8")
-    hits = np.flatnonzero(members >> _NUMBER_BITS == (keys >> TAG_SHIFT).repeat(sizes))
+    (hits,) = (members >> _NUMBER_BITS == (keys >> TAG_SHIFT).repeat(sizes)).nonzero()
     numbers = tuple((members[hits] & (1 << _NUMBER_BITS) - 1).tolist())
-    ends = hits.searchsorted(sizes.cumsum())
-    rows = np.flatnonzero(np.diff(ends, prepend=0))
-    bounds = [0, *ends[rows].tolist()]
-    return zip(keys[rows].tolist(), [numbers[start:end] for start, end in pairwise(bounds)], strict=True)
+    ends = hits.searchsorted(np.concatenate(([0], sizes.cumsum())))  # of each key's share of the numbers
+    (rows,) = (ends[1:] != ends[:-1]).nonzero()
+    shares = [numbers[start:end] for start, end in pairwise([0, *ends[rows + 1].tolist()])]
+    return zip(keys[rows].tolist(), shares, strict=True)
 
 
 def record_questions(layout: Layout, numbers: Collection[int]) -> tuple[list[int], list[Command]]:
     """A command for each of these records, and the order that they are in."""
     wanted, asked, commands = as_array(numbers), list[int](), list[Command]()
     lists, places = layout.record_place(wanted)
-    values = np.stack((lists // layout.shards, 1 + (places > 9) + (places > 99), places))
+    values = np.array((lists // layout.shards, 1 + (places > 9) + (places > 99), places))
     for stripe, rows in parts(lists % layout.shards):
         name = layout.list_template(stripe).encode()
         template = wire.joined(_LINDEX, Packed(2, wire.bulk(len(name % 0), name) + b"$%d\r\n%d\r\n"))

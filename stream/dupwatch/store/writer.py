@@ -25,8 +25,9 @@ Result = TypeVar("Result")
 _LOSSES_BEFORE_A_TURN = 2
 _POLL_SECONDS = 0.001
 _OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
-_KEPT_MICROSECONDS = 1_000_000  # of applied entries, for slow readers and for a stripe that fails over
+_KEPT_MICROSECONDS = 2_000_000  # of applied entries, for slow readers and for a stripe that fails over
 _BUCKETS_AT_ONCE = 8
+_ENTRIES_REMEMBERED = 32
 _END = 2**53
 
 
@@ -49,7 +50,8 @@ class Writer:
         self._name = secrets.token_hex(8)
         self._clock_offset: float | None = None
         self._buckets = FIRST_BUCKETS
-        self._recent = deque[Entry](maxlen=3)  # our own, which a snapshot then need not fetch
+        self._seen = deque[Entry](maxlen=_ENTRIES_REMEMBERED)  # which a snapshot then need not fetch
+        self._committed = 0  # the position of our last commit
         self._is_contended = False
         self._unapplied: Entry | None = None
         self._applying: Callable[[], list[Any]] | None = None
@@ -65,13 +67,15 @@ class Writer:
         self.settle()
         return result
 
-    def start_reading(self, keys: Collection[int] = (), scopes: Collection[str] = ()) -> Callable[[], Draft]:
+    def start_reading(
+        self, keys: Collection[int] = (), scopes: Collection[str] = (), clusters: Collection[str] = ()
+    ) -> Callable[[], Draft]:
         """Returns at once, with the function that waits for the reading."""
-        wait = Snapshot(self._connection, self.layout, self._buckets).begin(keys, scopes)
+        wait = Snapshot(self._connection, self.layout, self._buckets).begin(keys, scopes, clusters)
         return lambda: self._draft(wait())
 
     def _draft(self, snapshot: Snapshot) -> Draft:
-        snapshot.extend(self._recent)
+        snapshot.extend(self._seen)
         self._buckets = snapshot.latest.buckets
         seconds = self._store.clock() if self._store.clock else self._redis_time()
         return Draft(snapshot, self.settings, int(seconds * 1000))
@@ -117,6 +121,7 @@ class Writer:
         """Takes in what others have committed, while waiting for a turn. False if the snapshot is of no more use."""
         if snapshot.layout is not self.layout or not snapshot.position:
             return False
+        snapshot.extend(self._seen)
         while wants_turn or not snapshot.is_up_to_date:
             position = snapshot.position
             writers_ahead, tail = self._call_script(position, wants_turn, frees_memory=frees_memory)
@@ -141,7 +146,8 @@ class Writer:
         appending = (position, mark.packed_state(), entry.pack(), trim_to)
         if missed := self._call_script(entry.after, False, appending, frees_memory).tail:
             return missed
-        self._recent.append(entry)
+        self._seen.append(entry)
+        self._committed = position
         self._unapplied, self._buckets = entry, buckets
         return None
 
@@ -157,8 +163,10 @@ class Writer:
         now, writers_ahead, position, detail = reply
         self._clock_offset = now / 1e6 - time.time()
         if isinstance(detail, list):
-            return _Reply(writers_ahead, Tail.parse(position, detail))
-        if self._recent and 0 <= int(float(detail)) < self._recent[-1].mark.position:
+            tail = Tail.parse(position, detail)
+            self._seen.extend(tail.entries)
+            return _Reply(writers_ahead, tail)
+        if 0 <= int(float(detail)) < self._committed:
             self._report_loss()
         return _Reply(0, None)
 
@@ -188,7 +196,8 @@ class Writer:
             snapshot = Snapshot(self._connection, self.layout).begin()()
             positions = [mark.position for mark in snapshot.marks]
             tail = self._call_script(min(positions)).tail or Tail(0, [])
-            if self._recent and self._recent[-1].mark.position > tail.position:
+            self._seen.clear()  # some may have been lost
+            if self._committed > tail.position:
                 self._report_loss()
             if 0 < tail.position >= max(positions) and (tail.entries or min(positions) == tail.position):
                 break
@@ -212,7 +221,7 @@ class Writer:
                 self._report_loss(was_emptied=0 in jumps)
 
     def _report_loss(self, was_emptied: bool = False) -> None:
-        self._recent.clear()
+        self._committed = 0
         self._events["index_resets" if was_emptied else "lost_writes"] += 1
         log.error(
             "%s has lost writes that Redis had acknowledged, as %s; copies of those posts will pass as originals. "
@@ -228,7 +237,7 @@ class Writer:
         return applied
 
     def close(self) -> None:
-        if self._recent:
+        if self._committed:
             self.settle()
             self.trim()
             self._connection.call("ZREM", self._names.writers, self._name)
