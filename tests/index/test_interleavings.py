@@ -59,6 +59,8 @@ class Stage:
         """Commands keep their order only within a hash tag, as on a Cluster."""
         if threading.current_thread() not in self._cues:
             return self._send(connection, commands, confirm)
+        if commands and commands[0][0] == "XREAD":  # nobody else can run while it blocks
+            commands = [("XREAD", *commands[0][3:])]
         ranks = defaultdict(self._rng.random)
         order = sorted(range(len(commands)), key=lambda row: ranks[slot_of(tagged(commands[row]))])
         cut, replies = self._rng.randint(0, len(order)), {}

@@ -7,7 +7,7 @@ import hiredis
 
 Command = tuple[Any, ...] | bytes  # its arguments, or the same already packed
 
-_KEY_AT = {"EVALSHA": 3, "MEMORY": 2}
+_KEY_AT = {"EVALSHA": 3, "MEMORY": 2, "XREAD": -2}
 
 
 class Packed(NamedTuple):

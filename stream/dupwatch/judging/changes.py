@@ -2,11 +2,14 @@
 
 import json
 from array import array
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
+
+_SIEVE = 1 << 17
 
 
 class State(NamedTuple):
@@ -115,3 +118,17 @@ class Changes:
             sizes,
             latest,
         )
+
+
+def filings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tuple[int, int, bool]]:
+    """In order, each of these keys that was filed or unfiled, with the number and which of the two it was."""
+    sides = [(side, side is some.filed) for some in changes for side in (some.filed, some.unfiled) if side.keys]
+    if not sides:
+        return
+    # Nearly all are of other keys, and a sieve passes over those without a look from Python.
+    sieve = np.zeros(_SIEVE, np.bool_)
+    sieve[np.fromiter(wanted, np.int64, len(wanted)) >> 8 & _SIEVE - 1] = True
+    for filings, is_filed in sides:
+        for at in sieve[np.frombuffer(filings.keys, np.int64) >> 8 & _SIEVE - 1].nonzero()[0].tolist():
+            if filings.keys[at] in wanted:
+                yield filings.keys[at], filings.numbers[at], is_filed

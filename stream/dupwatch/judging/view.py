@@ -1,11 +1,10 @@
 """The index at one point of its journal: what was read of it, with the journal's tail laid over that."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import compress
 from typing import Protocol, TypeVar
 
 from dupwatch.judging import keys
-from dupwatch.judging.changes import Changes, State, Tally
+from dupwatch.judging.changes import Changes, State, Tally, filings_under
 from dupwatch.judging.records import Record
 from dupwatch.settings import Settings
 
@@ -59,12 +58,9 @@ class View:
             return
         filed = self.filed
         filed |= self.source.filed(missing)
-        for changes in self.overlays:
-            for filings, is_filed in ((changes.filed, True), (changes.unfiled, False)):
-                pairs = zip(filings.keys, filings.numbers, strict=True)
-                for key, number in compress(pairs, map(missing.__contains__, filings.keys)):
-                    if is_filed != (number in filed[key]):
-                        filed[key] = (*filed[key], number) if is_filed else dropped(filed[key], number)
+        for key, number, is_filed in filings_under(missing, self.overlays):
+            if is_filed != (number in filed[key]):
+                filed[key] = (*filed[key], number) if is_filed else dropped(filed[key], number)
 
     def load_records(self, numbers: Iterable[int]) -> None:
         _load(self.raw, numbers, self.source.records)

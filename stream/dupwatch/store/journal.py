@@ -11,6 +11,8 @@ from dupwatch.errors import DamageError
 from dupwatch.judging.changes import Changes, State
 from dupwatch.store.layout import FIRST_BUCKETS, Names
 
+_WAIT_MS = 50
+
 
 class Mark(NamedTuple):
     """How far the journal, or a stripe, has come. One that is missing is at position 0."""
@@ -74,3 +76,9 @@ def read_tail(connection: Connection, names: Names, after: int) -> Tail:
     """With plain read commands, so that a read-only user can."""
     questions = [("HGET", names.head, "position"), ("XRANGE", names.journal, f"({after}-0", "+")]
     return Tail.parse(*connection.calls(questions))
+
+
+def await_entries(connection: Connection, names: Names, after: int) -> list[Entry]:
+    """Those past a position, as soon as there is one; none after a short while."""
+    found = connection.call("XREAD", "BLOCK", _WAIT_MS, "STREAMS", names.journal, f"{after}-0")
+    return Tail.parse(None, found[0][1]).entries if found else []

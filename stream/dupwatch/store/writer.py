@@ -13,7 +13,7 @@ from dupwatch.judging.changes import Changes
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.view import View
 from dupwatch.store import stripes
-from dupwatch.store.journal import Entry, Mark, Tail
+from dupwatch.store.journal import Entry, Mark, Tail, await_entries
 from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_BUCKET
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.scripts import script
@@ -130,8 +130,18 @@ class Writer:
             self._is_contended |= bool(writers_ahead) or snapshot.position != position
             if not (wants_turn and writers_ahead):
                 break
-            time.sleep(_POLL_SECONDS * writers_ahead**1.5)
+            self._await_commits(snapshot, writers_ahead)
         return True
+
+    def _await_commits(self, snapshot: Snapshot, count: int) -> None:
+        while count > 0:
+            position = snapshot.position
+            entries = await_entries(self._connection, self._names, position)
+            self._seen.extend(entries)
+            snapshot.extend(entries)
+            if snapshot.position == position:  # the writer whose turn it is may have died
+                return
+            count -= len(entries)
 
     def _append(
         self, last: Mark, changes: Changes, applied: int, frees_memory: bool, after: int | None = None
