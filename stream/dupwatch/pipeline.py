@@ -21,8 +21,8 @@ from dupwatch.judging.draft import Draft
 from dupwatch.judging.view import View
 from dupwatch.model import Post, Verdict, similarity
 from dupwatch.opening import OpenIndex
+from dupwatch.store.commits import ReplacedError
 from dupwatch.store.frequencies import SharedFrequencies
-from dupwatch.store.writer import ReplacedError
 
 Result = TypeVar("Result")
 

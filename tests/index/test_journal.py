@@ -7,7 +7,7 @@ import pytest
 
 from dupwatch import Detector, Index
 from dupwatch.judging import decisions
-from dupwatch.store import writer
+from dupwatch.store import commits
 from tests.support.posts import BAKERY, BRIDGE, distinct, mixed
 from tests.support.servers import ROOT, contents
 
@@ -29,7 +29,7 @@ def one_stripe(client):
 
 
 def test_a_stripe_that_falls_behind_is_brought_up_from_the_journal(open_detector, index, server, monkeypatch):
-    monkeypatch.setattr(writer, "_KEPT_MICROSECONDS", 10**9)
+    monkeypatch.setattr(commits, "_KEPT_MICROSECONDS", 10**9)
     monkeypatch.setattr("dupwatch.upkeep.ROUND_SECONDS", 9999)
     detector = open_detector(shards=3)
     detector.check("a", BRIDGE)
@@ -101,8 +101,8 @@ def test_the_turn_of_a_dead_writer_runs_out(detector, server):
 
 
 def test_buckets_split_under_writers_that_have_not_heard_of_it(open_detector, index, monkeypatch):
-    monkeypatch.setattr(writer, "RECORDS_PER_BUCKET", 0)
-    monkeypatch.setattr(writer, "_BUCKETS_AT_ONCE", 300)
+    monkeypatch.setattr(commits, "RECORDS_PER_BUCKET", 0)
+    monkeypatch.setattr(commits, "_BUCKETS_AT_ONCE", 300)
     detectors = [open_detector(shards=3), open_detector()]
     verdicts = [verdict for turn in range(8) for verdict in detectors[turn % 2].check_many(mixed(30, 30 * turn))]
     assert sum(not verdict.is_duplicate for verdict in verdicts) == 60

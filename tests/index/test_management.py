@@ -144,6 +144,7 @@ DAMAGE = {
     "the mark deleted": lambda client: client.delete(PREFIX + "mark"),
     "the mark garbled": lambda client: client.hset(PREFIX + "mark", "state", "x"),
     "the head deleted": lambda client: client.delete("dupwatch:{default}:head"),
+    "an entry garbled": lambda client: client.xadd("dupwatch:{default}:journal", {"entry": "x"}, f"{2**52}-0"),
     "a wrong type": lambda client: client.set(some(client, "segment:*"), "x"),
     "a journal of the wrong type": lambda client: client.set("dupwatch:{default}:journal", "x"),
 }

@@ -19,7 +19,7 @@ from dupwatch.judging.changes import Tally
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.keys import FIRST_SEGMENT, scope_of_ranking
 from dupwatch.judging.records import Role
-from dupwatch.store.journal import Mark, read_tail
+from dupwatch.store.journal import Mark, Tail, read_tail
 from dupwatch.store.layout import TYPES, addresses, kind_of
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
@@ -58,15 +58,15 @@ class _Audit:
         self._records = 0
 
     def problems(self) -> Iterator[Problem]:
-        for precondition in (self._check_types, self._check_marks):
+        for precondition in (self._check_types, self._check_readable, self._check_marks):
             found = list(precondition())
             yield from found
             if found and not self._writer:
                 return
         start = self._reader.snapshot().latest
-        for check_part in (self._check_records, self._check_sets, self._check_pages, self._check_rankings):
-            yield from check_part(start.buckets)
-        yield from self._check_sizes()
+        yield from self._check_records(start.buckets)
+        for check_part in (self._check_sets, self._check_pages, self._check_rankings, self._check_sizes):
+            yield from check_part()
         yield from self._check_counts(start.position)
 
     def _inspect(self, inspection: Callable[..., Findings], *arguments: Any) -> Findings:
@@ -93,25 +93,29 @@ class _Audit:
                     yield Problem("wrong type", _shown(key), f"a {found.decode()}, not a {TYPES[kind].decode()}")
                     self._remove("UNLINK", key)
 
-    def _check_marks(self) -> Iterator[Problem]:
+    def _check_readable(self) -> Iterator[Problem]:
         names = self._layout.names
-        for key in (names.head, *self._layout.marks):
+        for key in (names.head, *self._layout.marks, names.journal):
             try:
-                Mark.parse(*self._connection.call(*Mark.question(key)))
+                if key == names.journal:
+                    Tail.parse(None, self._connection.call("XRANGE", key, "-", "+"))
+                else:
+                    Mark.parse(*self._connection.call(*Mark.question(key)))
             except DamageError:
                 yield Problem("bad state", key, "unreadable")
                 self._remove("UNLINK", key)
-                if not self._writer:
-                    return
-        misfit = None
+
+    def _check_marks(self) -> Iterator[Problem]:
+        names, previous = self._layout.names, None
         while True:  # a stripe that moves is only being overtaken by a trim
             marks = self._reader.snapshot().marks
             tail = read_tail(self._connection, names, min(marks).position)
             points = {tail.position, *(entry.after for entry in tail.entries)}
-            if all(mark.position in points for mark in marks):
+            if not (misfits := [mark for mark in marks if mark.position not in points]):
                 return
-            if misfit == (misfit := [mark for mark in marks if mark.position not in points]):
+            if misfits == previous:
                 break
+            previous = misfits
         yield Problem("bad state", names.head, "a stripe does not fit the journal, so Redis has lost writes")
         if self._writer:
             self._writer.bring_up()
@@ -127,7 +131,7 @@ class _Audit:
                 self._counted[record.scope].posts += record.role != Role.BLANK
                 self._counted[record.scope].duplicates += record.duplicate_of is not None
 
-    def _check_sets(self, _: int) -> Iterator[Problem]:
+    def _check_sets(self) -> Iterator[Problem]:
         for keys in batched(self._keys["segment"], 500):
             sizes = self._connection.calls(("SCARD", key) for key in keys)
             suspects = [
@@ -139,7 +143,7 @@ class _Audit:
             members = self._connection.calls(("SMEMBERS", key) for key, _ in suspects)
             yield from self._check_buckets(list(zip(suspects, members, strict=True)), before)
 
-    def _check_pages(self, _: int) -> Iterator[Problem]:
+    def _check_pages(self) -> Iterator[Problem]:
         for key in self._keys["pages"]:
             before = self._reader.snapshot().marks
             for flat in self._connection.pages("HSCAN", key):
@@ -172,7 +176,7 @@ class _Audit:
         for some in batched(filings, 1024):
             yield from self._inspect(inspections.filings, some).problems
 
-    def _check_rankings(self, _: int) -> Iterator[Problem]:
+    def _check_rankings(self) -> Iterator[Problem]:
         for keys in batched(self._keys["cluster"] + self._keys["copies"], 500):
             suspects = []
             for key, size in zip(keys, self._connection.calls(("ZCARD", key) for key in keys), strict=True):

@@ -21,11 +21,12 @@ from dupwatch.judging.changes import Tally
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.records import Record, Role, split_sized
 from dupwatch.settings import Settings
+from dupwatch.store.commits import ReplacedError
 from dupwatch.store.layout import FORMAT, kind_of
 from dupwatch.store.meta import MIGRATING, Meta, Store
 from dupwatch.store.reader import Reader
 from dupwatch.store.scripts import script
-from dupwatch.store.writer import ReplacedError, Writer
+from dupwatch.store.writer import Writer
 
 log = logging.getLogger("dupwatch")
 

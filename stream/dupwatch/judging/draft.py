@@ -17,6 +17,11 @@ class Draft(View):
         # Each arrival and departure: its number, its record, +1 or -1, and the original that it matched.
         self._moves: list[tuple[int, Record, int, Stored | None]] = []
 
+    @property
+    def is_current(self) -> bool:
+        """Whether the journal's tail is still as it was when this draft began."""
+        return len(self.overlays) - 1 == len(self.source.tail)
+
     def _meet_unreadable(self, number: int) -> None:
         raise DamageError(f"record {number} is unreadable")
 

@@ -78,7 +78,7 @@ def read_tail(connection: Connection, names: Names, after: int) -> Tail:
     return Tail.parse(*connection.calls(questions))
 
 
-def await_entries(connection: Connection, names: Names, after: int) -> list[Entry]:
+def await_entries(connection: Connection, names: Names, after: int) -> Tail:
     """Those past a position, as soon as there is one; none after a short while."""
     found = connection.call("XREAD", "BLOCK", _WAIT_MS, "STREAMS", names.journal, f"{after}-0")
-    return Tail.parse(None, found[0][1]).entries if found else []
+    return Tail.parse(None, found[0][1] if found else [])
