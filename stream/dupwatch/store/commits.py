@@ -83,4 +83,4 @@ class Committer:
             raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
         now, *rest = reply
         self._clock_offset = now / 1e6 - time.time()
-        return rest
+        return list(rest)
