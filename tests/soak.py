@@ -5,6 +5,7 @@ import asyncio
 import contextlib
 import itertools
 import json
+import logging
 import random
 import signal
 import sys
@@ -130,6 +131,8 @@ class Soak(contextlib.ExitStack):
             (fault,) = self._rng.choices(list(self.faults), list(self.faults.values()))
             fault()
             struck[fault.__name__] += 1
+            if struck.total() % 100 == 0:
+                print(f"{struck.total()} faults so far", flush=True)
             self.replace_dead_workers()
             time.sleep(self._rng.uniform(0, 1))
         done.set()
@@ -181,6 +184,7 @@ def main():
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--redis", choices=("sentinel", "cluster"), default="sentinel")
     arguments = parser.parse_args()
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # our own producer's retries
     with Soak(arguments.seed, arguments.redis) as soak:
         struck = soak.run(arguments.seconds, arguments.faults)
         print(f"{struck.total()} faults:", ", ".join(f"{count} {name}" for name, count in struck.items()), flush=True)
