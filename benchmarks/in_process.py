@@ -14,8 +14,8 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.settings import Settings
 from tests.support.commands import jsonl, run
 
-_REPEATS = 5
-_SLOW_PEER_POSTS = 3000
+_REPEATS = 3
+_SLOW_PEER_POSTS = 1000
 
 
 def _scan(bench: Bench, commit: str | None = None) -> tuple[float, list[str | None]]:

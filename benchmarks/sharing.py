@@ -57,11 +57,10 @@ def writers(bench: Bench) -> None:
 
 def scopes(bench: Bench) -> None:
     rows = []
-    for commit in bench.commits:
-        for count in (1, 3000):
-            bench.empty_redis()
-            costs = _together([Feeder(bench, bench.redis.url, commit, scopes=count)], [bench.redis])
-            rows.append([f"{commit or 'this checkout'}, {count:,}", *costs, bench.memory() // _POSTS])
+    for count in (1, 3000):
+        bench.empty_redis()
+        costs = _together([Feeder(bench, bench.redis.url, scopes=count)], [bench.redis])
+        rows.append([f"{count:,}", *costs, bench.memory() // _POSTS])
     display.table("Scopes", [*_HEADER, "bytes a post"], rows)
 
 

@@ -6,7 +6,7 @@ import json
 import re
 import time
 from pathlib import Path
-from statistics import median, quantiles
+from statistics import quantiles
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
@@ -65,8 +65,8 @@ def worker(bench: Bench) -> None:
 def _one_worker(bench: Bench, commit: str | None) -> None:
     live = f"live-{commit}"
     tweets = [(row["id"], row["text"]) for row in bench.tweets]
-    runs = [_drain(bench, f"tweets{number}-{commit}", tweets, commit) for number in range(3)]
-    rate = median(rate for rate, _ in runs)
+    runs = [_drain(bench, f"tweets{number}-{commit}", tweets, commit) for number in range(2)]
+    rate = runs[-1][0]  # the first warms the broker
     f1 = score(bench.tweets, flags_of(bench.tweets, [verdict["duplicate_of"] for verdict in runs[0][1]])).f1
     ratio = f", {rate / bench.datasketch_rate:.0f}x datasketch post by post" if bench.datasketch_rate else ""
     results = [["the tweets, Kafka to Kafka", f"{rate:,.0f} posts/s{ratio}; F1 {f1:.3f}"]]

@@ -103,7 +103,10 @@ def main() -> NoReturn:
     output.start_logging()
     gc.set_threshold(50_000)  # a batch makes many small objects and no cycles, so collecting sooner finds nothing
     with contextlib.suppress(AttributeError):
-        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+        # Always buffered: under PYTHONUNBUFFERED, what a pipe does not take of one write would be dropped in silence.
+        by_line = sys.stdout.isatty() or sys.stdout.write_through  # type: ignore[union-attr]
+        descriptor, encoding = sys.stdout.fileno(), sys.stdout.encoding
+        sys.stdout = open(descriptor, "w", 1 if by_line else -1, encoding, "backslashreplace", closefd=False)  # noqa: SIM115
     code = _run()
     with contextlib.suppress(OSError):
         sys.stdout.flush()
