@@ -88,7 +88,7 @@ def _header(line: bytes) -> tuple[int, Settings, Frequencies]:
         raise InputError("this is not a dupwatch export, or it is cut short within its first line")
     if version not in (1, _VERSION):
         raise InputError(
-            f"this export has version {version}, and this dupwatch reads versions up to {_VERSION}; upgrade dupwatch"
+            f"this export has version {version!r}, and this dupwatch reads versions up to {_VERSION}; upgrade dupwatch"
         )
     try:
         counts = zlib.decompressobj().decompress(base64.b64decode(header["counts"]), 2 * SLOTS + 1)
