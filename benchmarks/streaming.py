@@ -97,7 +97,7 @@ def _one_worker(bench: Bench, commit: str | None) -> None:
     display.table(f"One worker of {commit or 'this checkout'}", ["", "measured"], results)
 
 
-def backlog(bench: Bench, size: int = 200_000) -> None:
+def backlog(bench: Bench, size: int = 100_000) -> None:
     bench.kafka.create("backlog", 4)
     feed = Feed(bench.texts)
     for start in range(0, size, 50_000):

@@ -17,7 +17,7 @@ from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import decisions
 from dupwatch.settings import create
-from dupwatch.store import commits, writer
+from dupwatch.store import commits, stripes, writer
 from tests.model import Model
 from tests.support.posts import BRIDGE, distinct
 
@@ -120,6 +120,7 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
     monkeypatch.setattr(writer, "_POLL_SECONDS", 0)
     monkeypatch.setattr(commits, "_KEPT_MICROSECONDS", rng.choice([0, 10**9]))
     monkeypatch.setattr(commits, "RECORDS_PER_BUCKET", rng.choice([0, 32]))  # with 0, buckets split at every commit
+    monkeypatch.setattr(stripes, "_MEMBERS_A_CALL", rng.choice([8, 1000]))
     monkeypatch.setattr("dupwatch.store.frequencies._SYNC_SECONDS", 9999)
     texts = TEXTS + [""] * (0 if cap else 2)
     log = [

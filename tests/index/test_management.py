@@ -184,7 +184,8 @@ def test_check_and_export_beside_a_busy_writer_see_no_problems(open_detector, in
 
 
 @pytest.mark.parametrize("command", ["sscan", "xadd", "rpush", "sadd", "zadd", "srem", "hdel"])
-def test_a_script_that_fails_half_way_loses_nothing(start_redis, clock, command):
+def test_a_script_that_fails_half_way_loses_nothing(start_redis, clock, command, monkeypatch):
+    monkeypatch.setattr("dupwatch.store.stripes._MEMBERS_A_CALL", 50)
     server = start_redis()
     server.client.execute_command("ACL SETUSER writer on >pw ~* +@all")
     posts = [Post(*post, scope="s") for post in mixed(48)]

@@ -4,7 +4,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable, Collection
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.draft import Draft
@@ -35,7 +35,7 @@ class Writer:
         self._buckets = FIRST_BUCKETS
         self._is_contended = False
         self._unapplied: Entry | None = None
-        self._applying: Callable[[], list[Any]] | None = None
+        self._applying: Callable[[], dict[int, list[int]]] | None = None
 
     def change(self, decide: Callable[[Draft], Result], frees_memory: bool = False) -> Result:
         """All four steps. `decide` may run several times, and its last result is returned."""
@@ -115,17 +115,18 @@ class Writer:
     def start_applying(self) -> None:
         """Lets Redis work on our last commit while we get on with the next."""
         if self._unapplied and not self._applying:
-            commands = stripes.commands(self._layout, self._unapplied)
+            expected = dict.fromkeys(range(self._layout.shards), self._unapplied.after)
+            commands = stripes.commands(self._layout, self._unapplied, expected)
             deadline = time.monotonic() + _OWNER_SECONDS * self._is_contended
             while time.monotonic() < deadline and self._applied() < self._unapplied.after:
                 time.sleep(_POLL_SECONDS)
-            self._applying = self._connection.send(commands, confirm=True)
+            self._applying = stripes.send(self._connection, commands)
 
     def settle(self) -> None:
         """Returns once every stripe has our last commit."""
         self.start_applying()
         receive, self._applying = self._applying, None
-        if receive and self._unapplied and min(position for position, _ in receive()) < self._unapplied.mark.position:
+        if receive and self._unapplied and min(receive().values())[0] < self._unapplied.mark.position:
             self.bring_up()
         self._unapplied = None
 
@@ -137,11 +138,10 @@ class Writer:
         """Applies whatever any stripe lacks. If Redis has lost writes, reports it and goes on from what is left."""
         positions, tail = self._positions_and_tail()
         for entry in tail.entries:
-            behind = [stripe for stripe, position in enumerate(positions) if position < entry.mark.position]
-            commands = stripes.commands(self._layout, entry, positions) if behind else []
-            replies = self._connection.calls((commands[stripe] for stripe in behind), confirm=True)
+            behind = {stripe: position for stripe, position in enumerate(positions) if position < entry.mark.position}
+            replies = stripes.send(self._connection, stripes.commands(self._layout, entry, behind))() if behind else {}
             jumped_from = set()
-            for stripe, (position, was_applied) in zip(behind, replies, strict=True):
+            for stripe, (position, was_applied) in replies.items():
                 if was_applied and positions[stripe] != entry.after:
                     jumped_from.add(positions[stripe])
                 positions[stripe] = position

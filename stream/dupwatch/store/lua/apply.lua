@@ -1,13 +1,13 @@
--- Applies one journal entry to one stripe, if that stands where it is expected to. Replies with the
--- stripe's position, and 1 if it did. Every step is safe to repeat, in case the script fails half way.
--- KEYS[1] is the stripe's mark. ARGV is the expected position, the new position, the new state, and then
--- the steps: each is one named below or a Redis command, a count, and that many arguments for the next key.
+-- Applies one part of a journal entry to the stripe whose mark is KEYS[1], if that is where it is expected
+-- and has the parts before. Replies with its position, and 1 if this part completed the entry.
+-- ARGV is the expected position, the part's number, the new position, the new state (empty unless this is the
+-- last part), and then the steps: each is one named below or a Redis command, a count, and that many
+-- arguments for the next key. Every step is safe to repeat, in case the script fails half way.
 
 local call, find, sub = redis.call, string.find, string.sub
-local at = tonumber(call('HGET', KEYS[1], 'position') or 0)
-if at ~= tonumber(ARGV[1]) then
-  return {at, 0}
-end
+local mark = call('HMGET', KEYS[1], 'position', 'parts')
+local at, parts, part = tonumber(mark[1] or 0), tonumber(mark[2] or 0), tonumber(ARGV[2])
+if at ~= tonumber(ARGV[1]) or parts < part then return {at, 0} end
 
 local taken, steps = 1, {}
 local function next_key()
@@ -65,7 +65,7 @@ function steps.split_page(hash, mask, field, new_field)
     side[#side + 1] = sub(page, start, start + 7)
   end
   if moved[1] then
-    call('HSET', new_hash, new_field, table.concat(moved))
+    call('HSET', new_hash, new_field, (call('HGET', new_hash, new_field) or '') .. table.concat(moved))
     if kept[1] then call('HSET', hash, field, table.concat(kept)) else call('HDEL', hash, field) end
   end
 end
@@ -77,11 +77,15 @@ function steps.split_set(set, mask)
   end
 end
 
-local last = 3
+local last = 4
 while last < #ARGV do
   local name, key, first = ARGV[last + 1], next_key(), last + 3
   last = first + ARGV[last + 2] - 1
   if steps[name] then steps[name](key, unpack(ARGV, first, last)) else call(name, key, unpack(ARGV, first, last)) end
 end
-call('HSET', KEYS[1], 'position', ARGV[2], 'state', ARGV[3])
-return {tonumber(ARGV[2]), 1}
+if ARGV[4] == '' then
+  call('HSET', KEYS[1], 'parts', math.max(parts, part + 1))
+  return {at, 0}
+end
+call('HSET', KEYS[1], 'position', ARGV[3], 'state', ARGV[4], 'parts', 0)
+return {tonumber(ARGV[3]), 1}
