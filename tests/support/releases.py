@@ -1,9 +1,7 @@
 """Earlier releases, taken from the repository's history, to run beside this one."""
 
-import io
 import os
 import subprocess
-import tarfile
 
 from tests.support.servers import ROOT
 
@@ -17,7 +15,7 @@ def environment_of(commit):
         archive = subprocess.run(["git", "archive", commit, "stream"], cwd=ROOT, capture_output=True)
         assert archive.returncode == 0, f"this needs a clone whose history has {commit}"
         unpacked = folder.with_suffix(f".{os.getpid()}")
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(unpacked, filter="data")
+        unpacked.mkdir(parents=True)
+        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=unpacked, check=True)
         unpacked.rename(folder)
     return os.environ | {"PYTHONPATH": str(folder / "stream")}

@@ -85,7 +85,7 @@ class Store:
         stored = pairs(self.connection.call("HGETALL", self.names.meta))
         if not (fields := {name.decode(errors="replace"): value for name, value in stored.items()}):
             return None
-        version = fields.get("format", b"1").decode(errors="replace")
+        version = fields.get("format", b"%d" % FORMAT).decode(errors="replace")
         if version not in ("1", str(FORMAT)):
             raise ServerError(
                 f"index '{self.names.index}' has format {version}, and this dupwatch reads formats up to {FORMAT}; "
