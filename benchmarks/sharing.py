@@ -1,5 +1,6 @@
 """What it costs to share an index: among writers, among scopes, and among the nodes of a Cluster."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -46,6 +47,7 @@ def writers(bench: Bench) -> None:
         bulk, single = Feeder(bench, bench.redis.url, commit), Feeder(bench, bench.redis.url, commit, batch=1)
         alone = single.judge(10**6, 10**6 + 1000)
         bulk.start(0, _POSTS // 2)
+        time.sleep(2)  # it makes its posts first
         beside, scan = single.judge(2 * 10**6, 2 * 10**6 + 300), bulk.finish()
         waits = (alone["seconds"], beside["seconds"] * 1000 / 300, beside["longest"] * 1000)
         rows.append([commit or "this checkout", *(f"{ms:.1f}" for ms in waits), f"{_POSTS / 2 / scan['seconds']:,.0f}"])
