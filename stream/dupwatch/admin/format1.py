@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
-from dupwatch.client.connection import pairs
+from dupwatch.client.wire import pairs
 from dupwatch.iteration import batched
 from dupwatch.judging import decisions
 from dupwatch.judging.changes import Tally

@@ -202,7 +202,3 @@ class Connection:
         if is_broken or _PASSING_REPLIES.search(cause):
             return UnavailableError(f"cannot reach {where}: {cause}")
         return ServerError(f"{where} refused a command: {cause}")
-
-
-def pairs(flat: Sequence[Any]) -> dict[Any, Any]:
-    return dict(zip(flat[::2], flat[1::2], strict=True))

@@ -8,6 +8,7 @@ import hiredis
 
 from dupwatch.client.links import Link
 from dupwatch.client.urls import Address, Target
+from dupwatch.client.wire import pairs
 from dupwatch.errors import ServerError
 
 SLOTS = 16384
@@ -69,8 +70,7 @@ class Topology:
 
     def _ask(self, contact: Address) -> list[Address | None]:
         with contextlib.closing(self.connect(contact)) as link:
-            reply = link.ask("HELLO", 2)  # needs no permission, unlike INFO
-            hello = dict(zip(reply[::2], reply[1::2], strict=True))
+            hello = pairs(link.ask("HELLO", 2))  # needs no permission, unlike INFO
             if int(hello[b"version"].split(b".")[0]) < 7:
                 raise ServerError(
                     f"Redis at {self._target.name} is version {hello[b'version'].decode()}; 7.0 is the least"

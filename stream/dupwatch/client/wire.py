@@ -37,3 +37,8 @@ def packed(commands: Sequence[Command]) -> bytes:
 def tagged(command: Command) -> str | bytes:
     """Something whose first braces hold the hash tag of the command's keys."""
     return command if isinstance(command, bytes) else command[_KEY_AT.get(command[0], 1)]
+
+
+def pairs(flat: Sequence[Any]) -> dict[Any, Any]:
+    """A reply that alternates names and values."""
+    return dict(zip(flat[::2], flat[1::2], strict=True))

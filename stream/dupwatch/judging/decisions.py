@@ -128,7 +128,7 @@ def _judge(draft: Draft, post: Arrival, decision: Decision) -> Outcome | None:
         old.history_after(post.origin) if old else b"",
     )
     draft.insert(record, under, match)
-    if draft.settings.max_posts and expiry.is_over_cap(draft, tally):
+    if expiry.is_over_cap(draft, tally):
         expiry.sweep(draft, post.scope, _SWEPT_FOR_EACH)
     return None if post.is_blank else record.outcome
 

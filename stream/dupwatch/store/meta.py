@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
-from dupwatch.client.connection import Connection, pairs
+from dupwatch.client.connection import Connection
 from dupwatch.client.patience import UnavailableError
+from dupwatch.client.wire import pairs
 from dupwatch.errors import NotFoundError, ServerError, SettingsError
 from dupwatch.iteration import batched
 from dupwatch.servers.embedded import EmbeddedServer

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
-from dupwatch.client.connection import pairs
+from dupwatch.client.wire import pairs
 from dupwatch.iteration import batched
 from dupwatch.judging.changes import Tally
 from dupwatch.judging.records import Record
