@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Self, Unpack
 
+from dupwatch.cleaning.words import word_steps
 from dupwatch.errors import DupwatchError, InputError, ServerError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.fingerprinting.words import word_steps
 from dupwatch.lookup import look_up
 from dupwatch.model import Match, Post, Verdict, fault_in
 from dupwatch.opening import OpenIndex
@@ -101,7 +101,7 @@ class Detector:
     def lookup(
         self, text: str = "", *, scope: str = "", features: Mapping[str, float] | None = None, limit: int = 10
     ) -> list[Match]:
-        """Stored posts within the threshold, nearest first. Stores and counts nothing."""
+        """Stored posts that match, nearest first. Stores and counts nothing."""
         reader = Reader(self._store, self._index.meta)
         post = Post("-", text, scope=scope, features=features)
         with self._patience.call():

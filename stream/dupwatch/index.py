@@ -16,6 +16,7 @@ from dupwatch.iteration import batched
 from dupwatch.judging import decisions, keys, matching
 from dupwatch.judging.changes import Tally
 from dupwatch.judging.records import Record
+from dupwatch.judging.rule import Traits
 from dupwatch.model import Match, Post, fault_in
 from dupwatch.servers.embedded import default_data_dir
 from dupwatch.settings import Settings, adopt, seconds
@@ -156,8 +157,8 @@ class Index:
             return look_up(reader, *self._fingerprinting(reader.settings), Post("-", text, scope=scope), limit)
         if fingerprint is not None:
             value = _fingerprint_bytes(fingerprint, reader.settings.bits)
-            under = keys.search_keys(scope, reader.settings.segment_keys(value))
-            return reader.ask(lambda view: matching.near(view, scope, value, under, limit))
+            under = keys.search_keys(scope, reader.settings.segment_keys(value), reader.settings)
+            return reader.ask(lambda view: matching.near(view, scope, Traits(value, b"", b""), under, limit))
         record = self._record(reader, scope, str(id))
         return reader.ask(lambda view: matching.near_record(view, record, limit, without=record.id))
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 Status = Literal["original", "duplicate", "skipped", "invalid"]
 STATUSES: tuple[Status, ...] = ("original", "duplicate", "skipped", "invalid")
+MatchKind = Literal["exact", "near", "disguised", "contained"]
 
 MAX_TEXT_CHARACTERS = 1_000_000
 MAX_ID_BYTES = 2048
@@ -42,6 +43,7 @@ class Verdict:
     fingerprint: str | None = None
     reason: str | None = None
     scope: str = ""
+    match: MatchKind | None = None
 
     @property
     def is_duplicate(self) -> bool:
@@ -58,7 +60,8 @@ class Verdict:
             f'{{"id": {quoted(self.id)}, "status": "{self.status}", '
             f'"duplicate_of": {_json(self.duplicate_of)}, "cluster": {_json(self.cluster)}, '
             f'"distance": {_json(self.distance)}, "similarity": {_json(self.similarity)}, '
-            f'"fingerprint": {_json(self.fingerprint)}, "reason": {_json(self.reason)}{scope}}}'
+            f'"fingerprint": {_json(self.fingerprint)}, "reason": {_json(self.reason)}{scope}, '
+            f'"match": {_json(self.match)}}}'
         )
 
 
@@ -68,13 +71,14 @@ def _json(value: str | float | None) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Match:
-    """A stored post within the threshold of a query."""
+    """A stored post that matches a query."""
 
     id: str
     cluster: str
     distance: int
     similarity: float
     fingerprint: str
+    match: MatchKind = "near"
 
 
 def similarity(distance: int, bits: int) -> float:

@@ -14,11 +14,11 @@ from dupwatch.client.patience import UnavailableError
 from dupwatch.errors import ServerError
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.fingerprinting.kernel import Array
 from dupwatch.judging import decisions, keys, records
 from dupwatch.judging.decisions import Arrival, Decision
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.view import View
+from dupwatch.lookup import traits_of
 from dupwatch.model import Post, Verdict, similarity
 from dupwatch.opening import OpenIndex
 from dupwatch.store.commits import ReplacedError
@@ -93,15 +93,14 @@ class Pipeline:
             yield _Run(block, batch, run, arrivals, decisions.keys_of(arrivals))
 
     def _arrivals(self, posts: list[Post], batch: Batch) -> Iterator[Arrival]:
-        ids = [str(post.id) for post in posts]
+        settings, ids = self._index.meta.settings, [str(post.id) for post in posts]
         named = [
             (keys.id_value(name), keys.text_value(digest)) for name, digest in zip(ids, batch.digests, strict=True)
         ]
         values = np.concatenate((named, batch.keys), axis=1)
-        under = keys.of_many([post.scope for post in posts], keys.ID, values).tolist()
-        samples = _rows(batch.keys[:, self._index.meta.settings.segments :].astype(">u4"))
-        for row, (post, digest, fingerprint) in enumerate(
-            zip(posts, batch.digests, _rows(batch.fingerprints), strict=True)
+        under = keys.of_many([post.scope for post in posts], keys.ID, values, settings).tolist()
+        for row, (post, digest, traits) in enumerate(
+            zip(posts, batch.digests, traits_of(batch, settings), strict=True)
         ):
             id_key, text_key, *search_keys = under[row]
             yield Arrival(
@@ -112,8 +111,7 @@ class Pipeline:
                 batch.skipped[row] is not None,
                 digest,
                 records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}"),
-                fingerprint,
-                samples[row],
+                traits,
                 id_key,
                 text_key,
                 search_keys,
@@ -147,7 +145,7 @@ class Pipeline:
             if not outcome:
                 yield Verdict(post.id, "skipped", reason=reason, scope=post.scope)
                 continue
-            distance, match, cluster, fingerprint = outcome
+            distance, match, cluster, fingerprint, kind = outcome
             cosine = None if distance is None else similarity(distance, bits)
             yield Verdict(
                 post.id,
@@ -159,6 +157,7 @@ class Pipeline:
                 fingerprint.hex(),
                 None,
                 post.scope,
+                kind,
             )
 
     def warm(self, counted: Frequencies) -> None:
@@ -181,8 +180,3 @@ class Pipeline:
         self.frequencies.sync()
         with contextlib.suppress(ReplacedError):
             self._writer.close()
-
-
-def _rows(array: Array) -> list[bytes]:
-    data, width = array.tobytes(), array.shape[1] * array.itemsize
-    return [data[row * width : (row + 1) * width] for row in range(len(array))]

@@ -10,13 +10,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, TypedDict, get_type_hints
 
+from dupwatch.cleaning import boilerplate
 from dupwatch.errors import SettingsError
 
 
 class Options(TypedDict, total=False):
     """The keyword arguments that state settings; docs/settings.md explains each."""
 
-    profile: Literal["posts", "classic"]
+    profile: Literal["robust", "posts", "classic"]
     bits: int
     seed: int
     segments: int
@@ -39,6 +40,8 @@ class Options(TypedDict, total=False):
     max_posts: int
     excerpts: bool
     freeze: bool
+    disguises: bool
+    ignore: str | Iterable[str]
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,17 @@ class Settings:
     max_posts: int = 0
     excerpts: bool = True
     freeze: bool = False
+    disguises: bool = False
+    ignore: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def is_robust(self) -> bool:
+        return self.profile == "robust"
+
+    @functools.cached_property
+    def anchors(self) -> int:
+        """How many of the sample keys, the last ones, each stand for a stretch of the text."""
+        return self.samples // 3 if self.is_robust else 0
 
     @functools.cached_property
     def segment_bits(self) -> int:
@@ -78,7 +92,8 @@ class Settings:
     @functools.cached_property
     def signature(self) -> str:
         """Equal for two settings whose fingerprints can share an index."""
-        return f"{zlib.crc32(json.dumps([getattr(self, name) for name in FIXED]).encode()):08x}"
+        values = [getattr(self, name) for name in FIXED if name not in OPTIONAL or getattr(self, name)]
+        return f"{zlib.crc32(json.dumps(values).encode()):08x}"
 
     def expired_before(self, now: int) -> int:
         """Both in milliseconds."""
@@ -90,17 +105,20 @@ class Settings:
         return [value >> (self.bits - width * (n + 1)) & ((1 << width) - 1) for n in range(self.segments)]
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "grams": list(self.grams)}
+        return {**asdict(self), "grams": list(self.grams), "ignore": list(self.ignore)}
 
 
 # Stating one of these changes it for every process on the index.
 SHARED = ("retention", "max_posts", "excerpts", "freeze")
 # Stating one of these changes it for that process alone.
-PER_PROCESS = ("threshold", "min_length")
+PER_PROCESS = ("threshold", "min_length", "disguises")
 # The rest are fixed when an index is created.
 FIXED = tuple(name for name in Settings.__annotations__ if name not in SHARED + PER_PROCESS)
+# An index may have been created before these were.
+OPTIONAL = ("disguises", "ignore")
 
 PROFILES = {
+    "robust": Settings(profile="robust", samples=24, threshold=256, disguises=True),
     "posts": Settings(),
     "classic": Settings(
         profile="classic",
@@ -138,7 +156,7 @@ _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
 def create(stated: Mapping[str, Any]) -> Settings:
     """The settings of a new index: its profile, then what is stated."""
     values = validated(stated)
-    profile = PROFILES[values.get("profile", "posts")]
+    profile = PROFILES[values.get("profile", "robust")]
     bits = values.get("bits", profile.bits)
     implied: dict[str, Any] = {"threshold": round(profile.threshold * bits / profile.bits)}
     if values.get("features", profile.features) != profile.features:
@@ -210,6 +228,8 @@ def _checked(name: str, value: Any) -> Any:
         return seconds(value, name)
     if name == "grams":
         return _gram_sizes(value)
+    if name == "ignore":
+        return _patterns(value)
     if name in CHOICES:
         valid, wanted = value in CHOICES[name], "one of " + ", ".join(CHOICES[name])
     elif name in _RANGES:
@@ -236,11 +256,24 @@ def _gram_sizes(value: Any) -> tuple[int, ...]:
     return sizes
 
 
+def _patterns(value: Any) -> tuple[str, ...]:
+    patterns = tuple(value) if isinstance(value, Iterable) and not isinstance(value, str) else (value,)
+    for pattern in patterns:
+        if not isinstance(pattern, str):
+            raise SettingsError(f"ignore must be a pattern or a list of patterns, not {value!r}")
+        boilerplate.compiled(pattern)
+    return patterns
+
+
 def _applied(base: Settings, values: dict[str, Any]) -> Settings:
     if "similarity" in values:
         angle = math.acos(values.pop("similarity"))
         values["threshold"] = int(values.get("bits", base.bits) * angle / math.pi + 1e-9)
+    if "threshold" in values:
+        values.setdefault("disguises", False)
     settings = replace(base, **values)
+    if settings.disguises and not settings.is_robust:
+        raise SettingsError(f"disguises needs the profile robust, and this is {settings.profile}")
     if settings.bits % 32:
         raise SettingsError(f"bits must be a multiple of 32, not {settings.bits}")
     if settings.segment_bits < 4:

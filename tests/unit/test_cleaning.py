@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dupwatch.fingerprinting.cleaning import clean
+from dupwatch.cleaning.plain import clean
 
 
 @pytest.mark.parametrize(

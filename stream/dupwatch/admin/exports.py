@@ -40,6 +40,7 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
     for record in _records(reader):
         entry = record._asdict() | {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
         del entry["samples"]
+        entry["wording"] = record.wording.decode(errors="replace")
         put(entry | {"role": record.role.name.lower(), "keys": keys.search_values(record, settings)})
         posts += record.role != Role.BLANK
     put({"end": True, "posts": posts, "sha256": checksum.hexdigest()})
@@ -124,7 +125,7 @@ def _entries(file: IO[bytes], version: int, settings: Settings) -> Iterator[Reco
 def _record(entry: dict[str, Any], settings: Settings) -> Record:
     samples = struct.pack(f">{settings.samples}I", *entry.pop("keys")[settings.segments :])
     entry |= {name: bytes.fromhex(entry[name]) for name in _BINARY_FIELDS}
-    entry |= {"role": Role[entry["role"].upper()], "samples": samples}
+    entry |= {"role": Role[entry["role"].upper()], "samples": samples, "wording": entry.get("wording", "").encode()}
     record = Record(**entry)
     if Record.unpack(record.pack(), settings) != record:
         raise ValueError

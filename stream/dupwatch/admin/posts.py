@@ -8,7 +8,7 @@ from itertools import count, islice
 from dupwatch.judging import keys
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
-from dupwatch.model import similarity
+from dupwatch.model import MatchKind, similarity
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
 
@@ -27,6 +27,7 @@ class StoredPost:
     fingerprint: str
     time: datetime
     excerpt: str | None
+    match: MatchKind | None = None
 
     @classmethod
     def of(cls, record: Record) -> "StoredPost":
@@ -41,6 +42,7 @@ class StoredPost:
             record.fingerprint.hex(),
             moment(record.time),
             record.excerpt or None,
+            record.outcome.match,
         )
 
 

@@ -171,7 +171,7 @@ def _segment_keys_in(reader: Reader, scope: str) -> Iterator[int]:
 
 def segments(reader: Reader, scope: str, fingerprint: bytes) -> list[Segment]:
     values = reader.settings.segment_keys(fingerprint)
-    under, digits = keys.search_keys(scope, values), -(-reader.settings.segment_bits // 4)
+    under, digits = keys.search_keys(scope, values, reader.settings), -(-reader.settings.segment_bits // 4)
     buckets = reader.snapshot().latest.buckets
     sets = [reader.layout.segment_set(addresses(key, buckets)) for key in under]
 

@@ -8,7 +8,10 @@ import numpy as np
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.fingerprinting.kernel import Array
-from dupwatch.model import Post
+from dupwatch.judging import keys, rule
+from dupwatch.judging.rule import Traits
+from dupwatch.lookup import traits_of
+from dupwatch.model import MatchKind, Post
 from dupwatch.settings import Settings
 
 
@@ -31,18 +34,19 @@ class Basis:
 class Corpus:
     """One row for each distinct wording in a scope, in order of first appearance."""
 
+    settings: Settings
     posts: list[list[int]]  # each row's positions among the posts given
+    traits: list[Traits]
     words: Array  # fingerprints as 64-bit words
-    keys: Array  # set keys, with the scope's number in the upper half
+    scopes: Array  # a number for each
+    keys: Array
 
     @classmethod
     def of(cls, posts: Sequence[Post], basis: Basis) -> "Corpus":
-        settings = basis.settings
+        settings, position = basis.settings, 0
         rows: dict[tuple[str, bytes], list[int]] = {}
-        scopes: dict[str, int] = {}
-        fingerprints = [np.empty((0, settings.bits // 8), np.uint8)]
-        keys = [np.empty((0, settings.segments + settings.samples), np.uint64)]
-        position = 0
+        traits: list[Traits] = []
+        under = [np.empty((0, settings.segments + settings.samples), np.int64)]
         for run, batch in basis.batches(posts):
             new = []
             for row, post in enumerate(run):
@@ -50,9 +54,29 @@ class Corpus:
                     same = rows.setdefault((post.scope, batch.digests[row]), [])
                     new += [] if same else [row]
                     same.append(position + row)
-            numbers = np.array([scopes.setdefault(run[row].scope, len(scopes)) << 32 for row in new], np.uint64)
-            fingerprints.append(batch.fingerprints[new])
-            keys.append(batch.keys[new] | numbers[:, None])
+            traits += map(traits_of(batch, settings).__getitem__, new)
+            under.append(keys.of_many([post.scope for post in run], keys.FIRST_SEGMENT, batch.keys, settings)[new])
             position += len(run)
-        padded = np.pad(np.concatenate(fingerprints), ((0, 0), (0, -(settings.bits // 8) % 8)))
-        return cls(list(rows.values()), padded.view(np.uint64), np.concatenate(keys))
+        size = -(-settings.bits // 64)
+        words = np.frombuffer(b"".join(found.fingerprint.ljust(8 * size, b"\0") for found in traits), np.uint64)
+        numbers: dict[str, int] = {}
+        scopes = np.array([numbers.setdefault(scope, len(numbers)) for scope, _ in rows], np.int64)
+        return cls(settings, list(rows.values()), traits, words.reshape(-1, size), scopes, np.concatenate(under))
+
+    def distance(self, earlier: int, later: int) -> int:
+        return rule.distance_between(self.traits[earlier].fingerprint, self.traits[later].fingerprint)
+
+    def match(self, earlier: int, later: int, distance: int, settings: Settings | None = None) -> MatchKind | None:
+        stored = self.traits[earlier] if self.settings.excerpts else self.traits[earlier]._replace(wording=b"")
+        return rule.compare(self.traits[later], stored, distance, settings or self.settings).match
+
+    def candidates(self) -> Iterator[tuple[int, list[tuple[int, ...]]]]:
+        """Each row, with the earlier ones that an index would hold under each of its keys."""
+        settings, filed = self.settings, dict[tuple[int, int], tuple[int, ...]]()
+        limits = [settings.segment_limit] * settings.segments + [settings.set_limit] * settings.samples
+        for row, scope in enumerate(self.scopes.tolist()):
+            under = [(scope, key) for key in self.keys[row].tolist()]
+            yield row, (groups := [filed.get(key, ()) for key in under])
+            for key, group, limit in zip(under, groups, limits, strict=True):
+                if len(group) < limit:
+                    filed[key] = (*group, row)

@@ -4,7 +4,7 @@ from difflib import SequenceMatcher
 
 import regex
 
-from dupwatch.fingerprinting.characters import fold
+from dupwatch.cleaning.characters import fold
 
 # A word, or a single character of a script without spaces, with whatever follows it.
 _TOKEN = regex.compile(

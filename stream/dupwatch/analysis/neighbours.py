@@ -49,19 +49,14 @@ def pairs_in_table(
 
 
 @compiled
-def nearest_earlier(words: Array, keys: Array) -> Array:
-    """For each row, by brute force: its nearest earlier row and their distance, then the same among
-    rows that share a key, which is all that an index would see. -1 where there is none."""
-    found = np.full((len(words), 4), -1, np.int64)
+def nearest_earlier(words: Array, scopes: Array) -> Array:
+    """For each row, by brute force: the nearest earlier row of its scope and their distance, or -1."""
+    found = np.full((len(words), 2), -1, np.int64)
     for later in range(len(words)):
-        least = least_keyed = 1 << 20
+        least = 1 << 20
         for earlier in range(later):
             distance = _distance(words, earlier, later)
-            if distance < least_keyed and keys[earlier, 0] >> U64(32) == keys[later, 0] >> U64(32):
-                if distance < least:
-                    least = found[later, 1] = distance
-                    found[later, 0] = earlier
-                if distance < 28 * words.shape[1] and _share_a_key(keys, earlier, later, keys.shape[1]):
-                    least_keyed = found[later, 3] = distance
-                    found[later, 2] = earlier
+            if distance < least and scopes[earlier] == scopes[later]:
+                least = found[later, 1] = distance
+                found[later, 0] = earlier
     return found

@@ -1,19 +1,21 @@
-"""Every near pair or cluster of a corpus: each key column is sorted, and only equal keys are compared."""
+"""Every matching pair or cluster of a corpus: each key column is sorted, and only equal keys are compared."""
 
 from collections.abc import Iterator
-from itertools import combinations, product
+from itertools import chain, combinations, product
 
 import numpy as np
 
 from dupwatch.analysis.corpus import Corpus
 from dupwatch.analysis.neighbours import pairs_in_table
+from dupwatch.model import MatchKind
 
 # Offline, keys cost no Redis time or memory, so more are drawn than an index would.
 OFFLINE_SAMPLES = 48
 
 
-def _row_pairs(corpus: Corpus, threshold: int) -> Iterator[list[int]]:
-    rows = len(corpus.posts)
+def _within_threshold(corpus: Corpus) -> Iterator[list[int]]:
+    """However many rows have the key that they share."""
+    rows, threshold = len(corpus.posts), corpus.settings.threshold
     found = np.empty((rows + 100_000, 3), np.int64)
     for column in range(corpus.keys.shape[1]):
         order, start = np.argsort(corpus.keys[:, column], kind="stable"), 0
@@ -22,16 +24,31 @@ def _row_pairs(corpus: Corpus, threshold: int) -> Iterator[list[int]]:
             yield from found[:count].tolist()
 
 
-def pairs(corpus: Corpus, threshold: int) -> Iterator[tuple[int, int, int]]:
-    """(earlier position, later position, distance), each pair once."""
+def _others(corpus: Corpus) -> Iterator[list[int]]:
+    """What the columns miss: pairs beyond the threshold, and those that share only an anchor out of place."""
+    for later, groups in corpus.candidates() if corpus.settings.is_robust else ():
+        for earlier in sorted(set(sum(groups, ()))):
+            distance = corpus.distance(earlier, later)
+            if distance > corpus.settings.threshold or not (corpus.keys[earlier] == corpus.keys[later]).any():
+                yield [earlier, later, distance]
+
+
+def _row_pairs(corpus: Corpus) -> Iterator[tuple[int, int, int, MatchKind]]:
+    for earlier, later, distance in chain(_within_threshold(corpus), _others(corpus)):
+        if (match := corpus.match(earlier, later, distance)) and corpus.scopes[earlier] == corpus.scopes[later]:
+            yield earlier, later, distance, match
+
+
+def pairs(corpus: Corpus) -> Iterator[tuple[int, int, int, MatchKind]]:
+    """(earlier position, later position, distance, kind of match), each pair once."""
     for same in corpus.posts:
-        yield from ((first, second, 0) for first, second in combinations(same, 2))
-    for earlier, later, distance in _row_pairs(corpus, threshold):
+        yield from ((first, second, 0, "exact") for first, second in combinations(same, 2))
+    for earlier, later, distance, match in _row_pairs(corpus):
         for first, second in product(corpus.posts[earlier], corpus.posts[later]):
-            yield min(first, second), max(first, second), distance
+            yield min(first, second), max(first, second), distance, match
 
 
-def clusters(corpus: Corpus, threshold: int) -> list[list[int]]:
+def clusters(corpus: Corpus) -> list[list[int]]:
     """Positions of the posts that pairs connect, largest group first."""
     parents = list(range(len(corpus.posts)))
 
@@ -40,7 +57,7 @@ def clusters(corpus: Corpus, threshold: int) -> list[list[int]]:
             parents[row] = row = parents[parents[row]]
         return row
 
-    for earlier, later, _ in _row_pairs(corpus, threshold):
+    for earlier, later, _, _ in _row_pairs(corpus):
         parents[root(later)] = root(earlier)
     groups: dict[int, list[int]] = {}
     for row, positions in enumerate(corpus.posts):

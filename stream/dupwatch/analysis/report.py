@@ -105,12 +105,8 @@ class Report:
                 _text(piece) if is_shared else f"<mark>{_text(piece)}</mark>"
                 for piece, is_shared in marked(first, text)[1]
             )
-            rows.append(
-                _row(
-                    f"{_text(verdict.id)}<br>{verdict.distance} bits from {_text(verdict.duplicate_of or '')}",
-                    "".join(pieces),
-                )
-            )
+            why = f"{verdict.match}, {verdict.distance} bits from {_text(verdict.duplicate_of or '')}"
+            rows.append(_row(f"{_text(verdict.id)}<br>{why}", "".join(pieces)))
         if hidden := family.size - len(family.members):
             rows.append(_row("", f"<i>and {hidden:,} more</i>"))
         title = f"<b>{family.size + (original is not None):,} posts</b> <bdi>{_text(first[:110])}</bdi>"

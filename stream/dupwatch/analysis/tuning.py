@@ -1,15 +1,16 @@
 """Shows where a threshold would fall on the user's own posts."""
 
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dupwatch.analysis.corpus import Basis, Corpus
 from dupwatch.analysis.histogram import Bin, histogram
 from dupwatch.analysis.neighbours import nearest_earlier
-from dupwatch.model import Post, similarity
+from dupwatch.judging.matching import shortlist
+from dupwatch.model import MatchKind, Post, similarity
 
 _EXAMPLES_EACH_SIDE = 3
 
@@ -21,6 +22,7 @@ class Example:
     earlier_text: str
     later_id: str
     later_text: str
+    match: MatchKind | None
 
 
 @dataclass(frozen=True)
@@ -41,56 +43,64 @@ class Tuning:
     examples: list[Example]
     scores: list[Score]
     best: Score | None
+    disguises: bool
 
 
 def tune(posts: Sequence[Post], labels: Sequence[str | None] | None, basis: Basis) -> Tuning:
     """Posts with the same label are copies of each other; one with no label has none."""
     corpus, settings = Corpus.of(posts, basis), basis.settings
-    found = nearest_earlier(corpus.words, corpus.keys).tolist()
-    firsts = [same[0] for same in corpus.posts]
-    nearest = sorted(
-        (distance, firsts[row], first) for first, (row, distance, _, _) in zip(firsts, found, strict=True) if row >= 0
-    )
-    edge = sum(distance <= settings.threshold for distance, _, _ in nearest)
-    examples = [
-        Example(distance, str(posts[earlier].id), posts[earlier].text, str(posts[later].id), posts[later].text)
-        for distance, earlier, later in nearest[max(0, edge - _EXAMPLES_EACH_SIDE) : edge + _EXAMPLES_EACH_SIDE]
-    ]
-    repeats = [(0, same[0], later) for same in corpus.posts for later in same[1:]]
-    keyed = [
-        (distance, firsts[row], first) for first, (_, _, row, distance) in zip(firsts, found, strict=True) if row >= 0
-    ]
-    scores = _scores(repeats + keyed, posts, labels, settings.bits) if labels else []
+    found = nearest_earlier(corpus.words, corpus.scopes).tolist()
+    nearest = sorted((distance, earlier, later) for later, (earlier, distance) in enumerate(found) if earlier >= 0)
+    edge, examples = sum(distance <= settings.threshold for distance, _, _ in nearest), []
+    for distance, earlier, later in nearest[max(0, edge - _EXAMPLES_EACH_SIDE) : edge + _EXAMPLES_EACH_SIDE]:
+        a, b = posts[corpus.posts[earlier][0]], posts[corpus.posts[later][0]]
+        examples.append(Example(distance, str(a.id), a.text, str(b.id), b.text, corpus.match(earlier, later, distance)))
+    scores = _scores(corpus, posts, labels) if labels else []
     top = max((score.f1 for score in scores), default=0)
     tied = [score for score in scores if score.f1 == top]
-    bins = histogram(Counter(distance for distance, _, _ in nearest), settings.bits, settings.threshold)
     return Tuning(
         len(posts),
-        len(repeats),
+        sum(len(same) - 1 for same in corpus.posts),
         settings.threshold,
-        bins,
+        histogram(Counter(distance for distance, _, _ in nearest), settings.bits, settings.threshold),
         examples,
         scores,
         tied[len(tied) // 2] if tied else None,
+        settings.disguises,
     )
 
 
-def _scores(
-    matches: list[tuple[int, int, int]], posts: Sequence[Post], labels: Sequence[str | None], bits: int
-) -> list[Score]:
+def _flags(corpus: Corpus) -> Iterator[tuple[int, int, slice]]:
+    """The position of a post's match, its own, and the thresholds at which an index would name that match."""
+    settings = corpus.settings
+    loosest, tightest = replace(settings, threshold=settings.bits), replace(settings, threshold=-1)
+    for later, groups in corpus.candidates():
+        first, *repeats = corpus.posts[later]
+        yield from ((first, repeat, slice(None)) for repeat in repeats)
+        unclaimed = settings.bits  # from this threshold up, a nearer post is the match
+        for distance, earlier in sorted(
+            (corpus.distance(row, later), row) for row in shortlist(groups, settings).numbers
+        ):
+            if corpus.match(earlier, later, distance, loosest):
+                least = 0 if corpus.match(earlier, later, distance, tightest) else min(distance, unclaimed)
+                yield corpus.posts[earlier][0], first, slice(least, unclaimed)
+                unclaimed = least
+
+
+def _scores(corpus: Corpus, posts: Sequence[Post], labels: Sequence[str | None]) -> list[Score]:
     families = Counter((post.scope, label) for post, label in zip(posts, labels, strict=True) if label is not None)
-    wanted = max(1, families.total() - len(families))
-    distances = np.array([distance for distance, _, _ in matches], np.int64)
-    is_right = [labels[later] is not None and labels[earlier] == labels[later] for _, earlier, later in matches]
-    flagged = np.bincount(distances, minlength=bits).cumsum().tolist()
-    right = np.bincount(distances[np.array(is_right, np.bool_)], minlength=bits).cumsum().tolist()
+    wanted, bits = max(1, families.total() - len(families)), corpus.settings.bits
+    flagged, right = np.zeros(bits, np.int64), np.zeros(bits, np.int64)
+    for earlier, later, thresholds in _flags(corpus):
+        flagged[thresholds] += 1
+        right[thresholds] += labels[later] is not None and labels[earlier] == labels[later]
     return [
         Score(
             threshold,
             similarity(threshold, bits),
-            round(right[threshold] / max(1, flagged[threshold]), 4),
-            round(right[threshold] / wanted, 4),
-            round(2 * right[threshold] / (flagged[threshold] + wanted), 4),
+            round(found / max(1, flags), 4),
+            round(found / wanted, 4),
+            round(2 * found / (flags + wanted), 4),
         )
-        for threshold in range(bits * 7 // 16)
+        for threshold, flags, found in zip(range(bits * 7 // 16), flagged.tolist(), right.tolist(), strict=False)
     ]

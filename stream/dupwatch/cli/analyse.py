@@ -67,12 +67,10 @@ def compare(a: str, b: str, files: bool, as_json: bool, **values: Any) -> None:
     output.print_difference(("A", a), ("B", b))
     print()
     names = {"status": "verdict on B", "distance": "Hamming distance", "similarity": "estimated cosine"}
-    names |= {"cosine": "exact cosine", "jaccard": "Jaccard"}
+    names |= {"cosine": "exact cosine", "jaccard": "Jaccard", "explanation": "because"}
     output.print_record(
         {names.get(name, name): value for name, value in vars(result).items() if value is not None}, False
     )
-    if result.status == "duplicate" and not result.shared_keys:
-        output.say("They share no key, so an index would not have compared them; more --samples would help.")
 
 
 @click.command()
@@ -119,7 +117,7 @@ def fingerprint(file: str, top: int, as_json: bool, **values: Any) -> None:
 @options.as_json
 @options.settings(*_FILE_SETTINGS)
 def pairs(file: str, grouped: bool, as_json: bool, **values: Any) -> None:
-    """Print the pairs of posts in FILE that are within the threshold. Needs no server.
+    """Print the pairs of posts in FILE that match. Needs no server.
 
     \b
     Examples:
@@ -134,10 +132,10 @@ def pairs(file: str, grouped: bool, as_json: bool, **values: Any) -> None:
     basis = _basis(given, posts, samples=search.OFFLINE_SAMPLES)
     corpus, settings = Corpus.of(posts, basis), basis.settings
     if grouped:
-        rows = (_cluster_row([posts[at] for at in members]) for members in search.clusters(corpus, settings.threshold))
+        rows = (_cluster_row([posts[at] for at in members]) for members in search.clusters(corpus))
     else:
-        found = search.pairs(corpus, settings.threshold)
-        rows = (_pair_row(posts[a], posts[b], distance, settings.bits) for a, b, distance in found)
+        found = search.pairs(corpus)
+        rows = (_pair_row(posts[a], posts[b], distance, match, settings.bits) for a, b, distance, match in found)
     count, as_json = 0, output.wants_json(as_json)
     for row, line in rows:
         print(json.dumps(row) if as_json else for_terminal(line))
@@ -154,10 +152,10 @@ def _cluster_row(members: list[Post]) -> tuple[dict[str, Any], str]:
     }, f"{len(ids):>6}  {members[0].text[:60]}  ({listing(ids)})"
 
 
-def _pair_row(a: Post, b: Post, distance: int, bits: int) -> tuple[dict[str, Any], str]:
+def _pair_row(a: Post, b: Post, distance: int, match: str, bits: int) -> tuple[dict[str, Any], str]:
     cosine = similarity(distance, bits)
-    line = f"{a.id:<12} {b.id:<12} {distance:>4} bits {cosine:>5.0%}  {b.text[:60]}"
-    return {"a": a.id, "b": b.id, "distance": distance, "similarity": cosine}, line
+    line = f"{a.id:<12} {b.id:<12} {distance:>4} bits {cosine:>5.0%} {match:<9}  {b.text[:60]}"
+    return {"a": a.id, "b": b.id, "distance": distance, "similarity": cosine, "match": match}, line
 
 
 @click.command()
@@ -216,9 +214,8 @@ def _print_tuning(result: "Tuning") -> None:
         mark = f"  <- threshold {result.threshold}" if found.first <= result.threshold <= found.last else ""
         print(f"{found.label:>9} {found.posts:>7,} {bar}{mark}")
     for example in result.examples:
-        print(
-            f"\n{example.distance} bits: {'within' if example.distance <= result.threshold else 'beyond'} the threshold"
-        )
+        side = "within" if example.distance <= result.threshold else "beyond"
+        print(f"\n{example.distance} bits: {side} the threshold, {example.match or 'no match'}")
         output.print_difference(
             (example.earlier_id, example.earlier_text[:400]), (example.later_id, example.later_text[:400])
         )
@@ -227,4 +224,4 @@ def _print_tuning(result: "Tuning") -> None:
         print()
         shown = [score for score in result.scores if score.threshold % step == 0 or score.threshold in marked]
         output.print_list(shown, ["threshold", "similarity", "precision", "recall", "f1"], False)
-        print(f"\nBest: --threshold {result.best.threshold} (F1 {result.best.f1})")
+        print(f"\nBest: --threshold {result.best.threshold}{' --disguises' * result.disguises} (F1 {result.best.f1})")

@@ -91,7 +91,7 @@ def show(found: "Index", as_json: bool, id: str, scope: str) -> None:
 @at_most(10)
 def query(found: "Index", as_json: bool, text: str | None, **search: Any) -> None:
     """Find stored posts near TEXT, nearest first. Stores nothing."""
-    output.print_list(found.query(text, **search), ["id", "distance", "similarity", "cluster"], as_json)
+    output.print_list(found.query(text, **search), ["id", "distance", "similarity", "cluster", "match"], as_json)
 
 
 @verb("clusters", "--growing --window 1h")
@@ -114,7 +114,7 @@ def clusters(found: "Index", as_json: bool, **search: Any) -> None:
 def cluster(found: "Index", as_json: bool, id: str, **page: Any) -> None:
     """List the members of a cluster, oldest first. ID is the cluster's or any member's."""
     members = found.cluster(id, **page)
-    output.print_list(members, ["id", "duplicate_of", "distance", "time", "excerpt"], as_json)
+    output.print_list(members, ["id", "duplicate_of", "match", "distance", "time", "excerpt"], as_json)
     if len(members) == page["limit"]:
         output.say("there may be more: see --limit and --offset")
 

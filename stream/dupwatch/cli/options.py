@@ -31,6 +31,10 @@ class _Names(click.types.StringParamType):
     envvar_list_splitter = ","  # a column's name may hold spaces
 
 
+class _Patterns(click.types.StringParamType):
+    envvar_list_splitter = "\n"
+
+
 @dataclass(frozen=True)
 class Setting:
     name: str
@@ -72,9 +76,17 @@ PLACE = (
 )
 INDEX = (Setting("index", str, "Name of the index.", "NAME", "default"),)
 FINGERPRINT = (
-    Setting("profile", click.Choice(CHOICES["profile"]), "Preset: posts (default) or the 64-bit classic."),
+    Setting(
+        "profile",
+        click.Choice(CHOICES["profile"]),
+        "Preset: robust (default), the lighter posts, or the 64-bit classic.",
+    ),
     Setting("threshold", int, "Most differing bits in a duplicate.", "BITS"),
     Setting("similarity", float, "The threshold as a least cosine instead.", "0..1"),
+    Setting("disguises", bool, "Flag disguised and contained copies beyond it: the default unless it is stated."),
+    Setting(
+        "ignore", _Patterns(), "Remove text that matches this pattern first; may repeat.", "PATTERN", multiple=True
+    ),
     Setting("min_length", int, "Skip posts with fewer characters of wording."),
     Setting("bits", int, "Fingerprint width, 32 to 1024 in steps of 32."),
     Setting("seed", int, "Hash seed."),
@@ -97,7 +109,7 @@ SHARDS = Setting("shards", int, "Stripes of a new index. Default 1, or on a Clus
 KEEPING = (
     Setting("retention", str, "How long posts can match, such as 36h, or off. Default 7d.", "DURATION"),
     Setting("max_posts", int, "Most posts kept in each scope; 0 for no cap."),
-    Setting("excerpts", bool, "Keep a short excerpt of each duplicate (default)."),
+    Setting("excerpts", bool, "Store squeezed wording, and an excerpt of each duplicate (default)."),
     Setting("freeze", bool, "Stop counting frequencies."),
     Setting("redis_replicas", click.IntRange(0), "Replicas that must confirm each write.", "N"),
     SHARDS,
@@ -228,7 +240,7 @@ class Given:
 
     @property
     def stated(self) -> dict[str, Any]:
-        return {name: self[name] for name in Options.__annotations__ if self[name] is not None}
+        return {name: self[name] for name in Options.__annotations__ if self[name] not in (None, ())}
 
     @property
     def names_a_server(self) -> bool:

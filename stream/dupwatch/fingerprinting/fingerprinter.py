@@ -3,19 +3,41 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from dupwatch.fingerprinting import kernel
-from dupwatch.fingerprinting.cleaning import clean
+from dupwatch.cleaning import plain, robust, squeezed
+from dupwatch.cleaning.boilerplate import Boilerplate
+from dupwatch.cleaning.words import word_steps
+from dupwatch.fingerprinting import kernel, squeezing
 from dupwatch.fingerprinting.frequencies import IDF, SLOTS, Frequencies
 from dupwatch.fingerprinting.kernel import Array
-from dupwatch.fingerprinting.words import word_steps
 from dupwatch.model import MAX_TEXT_CHARACTERS, Post
 from dupwatch.settings import Settings
 
 _BATCH_CHARACTERS = 200_000
 _HEAVIEST_OWN_WEIGHT = 4095
+_SQUEEZED_GRAMS, _SQUEEZED_LONG_GRAMS = np.array([3, 4], np.int64), 8
+
+
+class _Features(NamedTuple):
+    """Of a batch of texts, one after another."""
+
+    hashes: Array
+    weights: Array
+    spans: Array
+    ends: Array
+
+    def with_own(self, own: Mapping[int, tuple[Array, Array]]) -> "_Features":
+        """With these hashes and weights in rows that had none."""
+        hashes, weights, spans, ends = self
+        for row, (own_hashes, own_weights) in own.items():
+            hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
+            spans = np.insert(spans, ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
+            ends[row:] += len(own_hashes)
+        return _Features(hashes, weights, spans, ends)
 
 
 @dataclass(frozen=True)
@@ -23,6 +45,7 @@ class Batch:
     """Fingerprints of some posts, row by row, and the features behind them."""
 
     wordings: list[str]
+    squeezed: list[bytes]  # as it is stored; empty unless the profile is robust
     digests: list[bytes]
     skipped: list[str | None]
     fingerprints: Array
@@ -51,12 +74,16 @@ class Batch:
 class Fingerprinter:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self._clean = robust.clean if settings.is_robust else plain.clean
+        self._boilerplate = Boilerplate(settings.ignore) if settings.ignore else None
         self._word_steps = word_steps(settings)
         self._sizes = np.array(settings.grams, np.int64)
         self._seed = np.uint64(self._hash(str(settings.seed), b""))
 
     def wording(self, text: str) -> str:
-        wording = clean(text, self._settings.keep_links, self._settings.keep_mentions)
+        if self._boilerplate:
+            text = self._boilerplate.removed_from(text)
+        wording = self._clean(text, self._settings.keep_links, self._settings.keep_mentions)
         for step in self._word_steps:
             wording = " ".join(step(wording.split()))
         return wording
@@ -66,36 +93,41 @@ class Fingerprinter:
         settings = self._settings
         wordings = ["" if post.features is not None else self.wording(post.text) for post in posts]
         digests = [hashlib.blake2b(wording.encode(), digest_size=8).digest() for wording in wordings]
-        skipped = [self._reason_to_skip(wording) for wording in wordings]
+        skipped = [self._reason_to_skip(post.text, wording) for post, wording in zip(posts, wordings, strict=True)]
+        own = {row: self._own_features(post.features) for row, post in enumerate(posts) if post.features is not None}
+        for row, (hashes, weights) in own.items():
+            digests[row] = hashlib.blake2b(hashes.tobytes() + weights.tobytes(), digest_size=8).digest()
+            skipped[row] = None if len(hashes) else "no features to compare"
         # Normalising can make a text many times longer.
         wordings = [wording[:MAX_TEXT_CHARACTERS] for wording in wordings]
-        hashes, weights, spans, ends = kernel.extract(
-            np.frombuffer("".join(wordings).encode("utf-32-le"), np.uint32),
-            np.cumsum([len(wording) for wording in wordings], dtype=np.int64),
-            self._sizes,
-            settings.long_grams,
-            settings.features != "chars",
-            1 if settings.weights == "none" else settings.max_tf,
-            self._seed,
-        )
+        codes = np.frombuffer("".join(wordings).encode("utf-32-le"), np.uint32)
+        ends = np.fromiter(accumulate(map(len, wordings)), np.int64, len(wordings))
+        features = self._weighed(codes, ends, frequencies).with_own(own)
+        fingerprints = kernel.simhash(features.hashes, features.weights, features.ends, settings.bits // 8)
+        if not settings.is_robust:
+            keys = self._keys(fingerprints, features)
+            return Batch(wordings, [b""] * len(posts), digests, skipped, fingerprints, keys, *features)
+
+        stored, letters, ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
+        grams = _Features(*kernel.extract(letters, ends, _SQUEEZED_GRAMS, _SQUEEZED_LONG_GRAMS, False, 1, self._seed))
+        anchors = squeezing.anchors(letters, ends, fingerprints, settings.anchors, self._seed)
+        keys = np.concatenate((self._keys(fingerprints, grams.with_own(own)), anchors), axis=1)
+        joined = stored.tobytes().decode("utf-32-le")
+        views = [squeezed.for_storing(joined[start:end]) for start, end in pairwise([0, *ends.tolist()])]
+        return Batch(wordings, views, digests, skipped, fingerprints, keys, *features)
+
+    def _weighed(self, codes: Array, ends: Array, frequencies: Frequencies) -> _Features:
+        settings = self._settings
+        by_words, max_tf = settings.features != "chars", 1 if settings.weights == "none" else settings.max_tf
+        found = _Features(*kernel.extract(codes, ends, self._sizes, settings.long_grams, by_words, max_tf, self._seed))
         if settings.weights == "tfidf":
-            kernel.apply_idf(hashes, weights, frequencies.counts, frequencies.share_scale, IDF)
-        for row, post in enumerate(posts):
-            if post.features is not None:
-                own_hashes, own_weights = self._own_features(post.features)
-                digests[row] = hashlib.blake2b(own_hashes.tobytes() + own_weights.tobytes(), digest_size=8).digest()
-                skipped[row] = None if len(own_hashes) else "no features to compare"
-                hashes, weights = (
-                    np.insert(hashes, ends[row], own_hashes),
-                    np.insert(weights, ends[row], own_weights),
-                )
-                spans = np.insert(spans, ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
-                ends[row:] += len(own_hashes)
-        fingerprints = kernel.simhash(hashes, weights, ends, settings.bits // 8)
-        keys = kernel.set_keys(
-            fingerprints, settings.segments, settings.segment_bits, hashes, weights, ends, settings.samples
-        )
-        return Batch(wordings, digests, skipped, fingerprints, keys, hashes, weights, spans, ends)
+            kernel.apply_idf(found.hashes, found.weights, frequencies.counts, frequencies.share_scale, IDF)
+        return found
+
+    def _keys(self, fingerprints: Array, features: _Features) -> Array:
+        settings, (hashes, weights, _, ends) = self._settings, features
+        drawn = settings.samples - settings.anchors
+        return kernel.set_keys(fingerprints, settings.segments, settings.segment_bits, hashes, weights, ends, drawn)
 
     def count(self, posts: Iterable[Post], frequencies: Frequencies) -> int:
         """Add each distinct wording to the frequencies; returns how many there were."""
@@ -122,9 +154,10 @@ class Fingerprinter:
             for feature, count, weight in zip(batch.features(0), counts, idf, strict=True)
         ]
 
-    def _reason_to_skip(self, wording: str) -> str | None:
+    def _reason_to_skip(self, text: str, wording: str) -> str | None:
         if not wording:
-            return "no text to compare"
+            is_ignored = self._boilerplate and self._boilerplate.removed_from(text) != text
+            return "nothing but ignored text" if is_ignored else "no text to compare"
         if len(wording) < self._settings.min_length:
             return f"shorter than the minimum length of {self._settings.min_length} characters"
         return None

@@ -25,9 +25,9 @@ DRAWS_PER_KEY = 3
 FADE_FROM, FADE_TO = 500, 1500
 
 _MIX_STEPS = tuple((U64(shift), U64(factor)) for shift, factor in MIX_STEPS)
-_PRIME = U64(0x100000001B3)
-_FIRST_WIDE = 0x2E80  # CJK, Hangul and emoji say about as much as two letters
-_SPACE = 32
+PRIME = U64(0x100000001B3)
+FIRST_WIDE = 0x2E80  # CJK, Hangul and emoji say about as much as two letters
+SPACE = 32
 _TF_WEIGHT = np.array([0] + [round(FULL_WEIGHT * (1 + math.log(tf))) for tf in range(1, 256)], np.int32)
 
 
@@ -62,18 +62,18 @@ def _add_grams(
     """Append the text's new grams of one size and count its repeated ones; returns the new total."""
     mask = len(table) - 1
     for start in range(len(text)):
-        if by_words and start and text[start - 1] != _SPACE:
+        if by_words and start and text[start - 1] != SPACE:
             continue
         value, units, end = seed, 0, start
         while end < len(text) and units < size:
             code = text[end]
             if by_words:
-                units += code == _SPACE
+                units += code == SPACE
                 if units == size:
                     break
             else:
-                units += 2 if code >= _FIRST_WIDE else 1
-            value = (value ^ U64(code)) * _PRIME
+                units += 2 if code >= FIRST_WIDE else 1
+            value = (value ^ U64(code)) * PRIME
             end += 1
         units += by_words and end == len(text)
         if units < size and start:

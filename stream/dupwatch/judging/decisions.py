@@ -7,8 +7,9 @@ from itertools import chain
 
 from dupwatch.judging import expiry, keys, matching, records
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.matching import Shortlist
+from dupwatch.judging.matching import Found, Shortlist
 from dupwatch.judging.records import Origin, Outcome, Record, Role
+from dupwatch.judging.rule import Traits
 from dupwatch.judging.view import Stored, View
 
 # Two out for one in, so that a backlog of expired posts drains without stalling new ones.
@@ -26,8 +27,7 @@ class Arrival:
     is_blank: bool
     digest: bytes
     text_hash: bytes
-    fingerprint: bytes
-    samples: bytes
+    traits: Traits
     id_key: int
     text_key: int
     search_keys: list[int]
@@ -93,12 +93,12 @@ def _judge(draft: Draft, post: Arrival, decision: Decision) -> Outcome | None:
     tally = draft.tally(post.scope)
     draft.clock = max(draft.clock, draft.now)  # keeps each scope in time order
     under = [keys.order_key(post.scope, tally.next), post.id_key]
-    role, fingerprint, samples, omitted, best = Role.BLANK, post.fingerprint, post.samples, b"", None
+    role, traits, omitted, best = Role.BLANK, post.traits, b"", None
     if not post.is_blank:
         may_match = _not_a_later_relative(old) if old else None
         if twin := draft.twin(post.scope, post.digest, post.text_key):
             # An exact repeat takes its twin's fingerprint, so it never depends on how the weights have moved.
-            role, fingerprint, samples = Role.COPY, twin[1].fingerprint, twin[1].samples
+            role, traits = Role.COPY, twin[1].traits
             best = _match_of_repeat(draft, post, twin, may_match, decision)
         else:
             role, (best, omitted) = Role.INDEXED, _search(draft, post, None, may_match, decision)
@@ -108,7 +108,7 @@ def _judge(draft: Draft, post: Arrival, decision: Decision) -> Outcome | None:
         if not best:
             decision.new_originals.append(len(decision.outcomes))
 
-    distance, match = best or (None, None)
+    keeps_text = draft.settings.excerpts
     record = Record(
         post.scope,
         post.id,
@@ -118,16 +118,18 @@ def _judge(draft: Draft, post: Arrival, decision: Decision) -> Outcome | None:
         old.first_place if old else tally.next,
         post.digest,
         post.text_hash,
-        fingerprint,
-        samples,
-        distance,
-        match[1].id if match else None,
-        match[1].cluster if match else old.cluster if old and post.is_blank else post.id,
-        records.excerpt(post.text) if match and draft.settings.excerpts else "",
+        traits.fingerprint,
+        traits.samples,
+        best.distance if best else None,
+        best.record.id if best else None,
+        best.record.cluster if best else old.cluster if old and post.is_blank else post.id,
+        records.excerpt(post.text) if best and keeps_text else "",
         omitted,
         old.history_after(post.origin) if old else b"",
+        best.match if best else None,
+        traits.wording if role == Role.INDEXED and keeps_text else b"",
     )
-    draft.insert(record, under, match)
+    draft.insert(record, under, (best.number, best.record) if best else None)
     if expiry.is_over_cap(draft, tally):
         expiry.sweep(draft, post.scope, _SWEPT_FOR_EACH)
     return None if post.is_blank else record.outcome
@@ -148,30 +150,30 @@ def _not_a_later_relative(old: Record) -> Callable[[Record], bool]:
 
 def _match_of_repeat(
     draft: Draft, post: Arrival, twin: Stored, may_match: Callable[[Record], bool] | None, decision: Decision
-) -> tuple[int, Stored] | None:
+) -> Found | None:
     same = draft.living(twin, may_match)
-    best = (0, same) if same else None
+    best = Found(0, *same, "exact") if same else None
     # A twin at distance 0 from its own match may tie with an earlier post.
     if best and twin[1].distance != 0:
         return best
     found, _ = _search(draft, post, twin[1], may_match, decision)
-    return min(filter(None, (best, found)), default=None)
+    return best if best and (not found or best[:2] <= found[:2]) else found
 
 
 def _search(
     draft: Draft, post: Arrival, twin: Record | None, may_match: Callable[[Record], bool] | None, decision: Decision
-) -> tuple[tuple[int, Stored] | None, bytes]:
+) -> tuple[Found | None, bytes]:
     """The match, and the tables that are full. A repeat searches as its twin would."""
-    under = post.search_keys
-    if twin and twin.fingerprint != post.fingerprint:
-        draft.load_filed(under := keys.search_keys(post.scope, keys.search_values(twin, draft.settings)))
+    under, traits = post.search_keys, twin.traits if twin else post.traits
+    if twin and traits != post.traits:
+        under = keys.search_keys(post.scope, keys.search_values(twin, draft.settings), draft.settings)
+        draft.load_filed(under)
     numbers, full, is_cut = _shortlist(draft, post, under)
     decision.candidates += len(numbers)
     if is_cut:
         decision.cuts += 1
         draft.tally(post.scope).cuts += 1
-    fingerprint = twin.fingerprint if twin else post.fingerprint
-    return matching.nearest(draft, post.scope, fingerprint, numbers, may_match) if numbers else None, full
+    return matching.nearest(draft, post.scope, traits, numbers, may_match) if numbers else None, full
 
 
 def _shortlist(view: View, post: Arrival, under: Sequence[int]) -> Shortlist:

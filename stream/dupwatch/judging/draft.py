@@ -70,7 +70,8 @@ class Draft(View):
             self._count(self.tally(record.scope), number, record, -1, None)
         for _, record in doomed:
             for number, heir in self.copies(record, 1) if record.role == Role.INDEXED else ():
-                self.promote(number, heir._replace(omitted=record.omitted))
+                wording = record.wording if self.settings.excerpts else b""
+                self.promote(number, heir._replace(omitted=record.omitted, wording=wording))
 
     def promote(self, number: int, copy: Record) -> None:
         self.rank(keys.copies_ranking(copy.scope, copy.digest), number, None)

@@ -58,16 +58,28 @@ def text_key(scope: str, digest: bytes) -> int:
     return _key(scope, TEXT, text_value(digest))
 
 
-def search_keys(scope: str, values: Sequence[int]) -> list[int]:
-    """`values` are a post's segments, then its samples."""
-    salt = _salt(scope)
-    return [_mixed(value, salt, table) for table, value in enumerate(values, FIRST_SEGMENT)]
+def search_keys(scope: str, values: Sequence[int], settings: Settings) -> list[int]:
+    """`values` are a post's segments, then its samples. `of_many` is the same in bulk."""
+    salt, anchors, first_anchor = _salt(scope), settings.anchors, _first_anchor(settings)
+    return [
+        _mixed(value, salt, table if table < first_anchor else first_anchor + value % anchors)
+        for table, value in enumerate(values, FIRST_SEGMENT)
+    ]
 
 
-def of_many(scopes: Sequence[str], first_table: int, values: NDArray[Any]) -> NDArray[Any]:
+def _first_anchor(settings: Settings) -> int:
+    """Two posts may draw one anchor from different stretches, so its value chooses among the tables from here on."""
+    return FIRST_SEGMENT + settings.segments + settings.samples - settings.anchors
+
+
+def of_many(scopes: Sequence[str], first_table: int, values: NDArray[Any], settings: Settings) -> NDArray[Any]:
     """The keys of many posts at once: a row of values for each, in consecutive tables."""
-    salts, tables = np.array(list(map(_salt, scopes)))[:, None], np.arange(values.shape[1]) + first_table
-    return np.asarray(_mixed(values.astype(np.int64), salts, tables))
+    values, salts = values.astype(np.int64), np.array(list(map(_salt, scopes)))[:, None]
+    tables = np.arange(values.shape[1]) + first_table
+    if settings.anchors:
+        first_anchor = _first_anchor(settings)
+        tables = np.where(tables < first_anchor, tables, first_anchor + values % settings.anchors)
+    return np.asarray(_mixed(values, salts, tables))
 
 
 def search_values(record: Record, settings: Settings) -> list[int]:
@@ -76,7 +88,7 @@ def search_values(record: Record, settings: Settings) -> list[int]:
 
 def content_keys(record: Record, settings: Settings) -> list[int]:
     """Those that find an indexed post by what it says."""
-    found_by = search_keys(record.scope, search_values(record, settings))
+    found_by = search_keys(record.scope, search_values(record, settings), settings)
     return [text_key(record.scope, record.digest), *without(found_by, record.omitted)]
 
 
@@ -85,8 +97,9 @@ def all_keys(record: Record, settings: Settings) -> list[int]:
     return keys + content_keys(record, settings) if record.role == Role.INDEXED else keys
 
 
-def without(keys: list[int], tables: bytes) -> list[int]:
-    return [key for key in keys if key & 0xFF not in tables] if tables else keys
+def without(search_keys: list[int], omitted: bytes) -> list[int]:
+    """`omitted` counts a post's keys as the tables are counted."""
+    return [key for at, key in enumerate(search_keys, FIRST_SEGMENT) if at not in omitted] if omitted else search_keys
 
 
 # Beside the tables there are rankings: named lists of posts, by time.

@@ -1,17 +1,30 @@
-"""The one rule for a match: shared keys make a post a candidate, and the Hamming threshold decides."""
+"""Searches an index: shared keys make a post a candidate, and rule.py decides."""
 
 from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import chain
 from typing import NamedTuple
 
-from dupwatch.judging import keys
-from dupwatch.judging.records import FINGERPRINT_AT, Record
-from dupwatch.judging.view import Stored, View
-from dupwatch.model import Match, similarity
+from dupwatch.judging import keys, rule
+from dupwatch.judging.records import Record, traits_in
+from dupwatch.judging.rule import Traits
+from dupwatch.judging.view import View
+from dupwatch.model import Match, MatchKind, similarity
 from dupwatch.settings import Settings
 
 # With more posts than this under our segment keys, ranking would cost more than comparing them all.
 _MOST_RANKED = 100
+
+# The vote of one key that four posts or more have. Squeezed views share those by a common phrase.
+_FAINT_VOTE = 19
+
+
+class Found(NamedTuple):
+    """These sort as matches are preferred: the nearest, then the earliest."""
+
+    distance: int
+    number: int
+    record: Record
+    match: MatchKind
 
 
 class Shortlist(NamedTuple):
@@ -39,65 +52,69 @@ def shortlist(groups: Sequence[tuple[int, ...]], settings: Settings) -> Shortlis
         vote = 16 + 15 // len(group)  # a rare key counts a little more
         for number in group:
             votes[number] += vote
-    if len(found) <= len(certain) + room or len(certain) > _MOST_RANKED:
-        return Shortlist(found, bytes(full), bool(full))
+    if settings.is_robust:
+        votes = {number: vote for number, vote in votes.items() if vote > _FAINT_VOTE or number in certain}
+    if len(votes) <= len(certain) + room or len(certain) > _MOST_RANKED:
+        return Shortlist(votes.keys(), bytes(full), bool(full))
     for number in certain:
         del votes[number]
     leading = sorted(votes, key=votes.__getitem__, reverse=True)[:room]  # the older first on a tie
     return Shortlist(certain.union(leading), bytes(full), True)
 
 
-def _within(view: View, scope: str, fingerprint: bytes, numbers: Set[int]) -> Iterator[tuple[int, Stored]]:
-    """Those of these posts that are within the threshold, each with its distance, nearest first."""
+def _matches(view: View, scope: str, ours: Traits, numbers: Set[int]) -> Iterator[Found]:
+    """Those of these posts that match, nearest first."""
     if not view.raw.keys() >= numbers:
         view.load_records(numbers)
-    ours, end, raw, threshold = (
-        int.from_bytes(fingerprint),
-        FINGERPRINT_AT + len(fingerprint),
-        view.raw,
-        view.settings.threshold,
-    )
-    distances = [((ours ^ int.from_bytes(raw[number][FINGERPRINT_AT:end])).bit_count(), number) for number in numbers]
-    for distance, number in sorted(distances):
-        if distance > threshold:
-            return
-        if (record := view.record(number)) and record.scope == scope:
-            yield distance, (number, record)
+    settings, bits, candidates = view.settings, int.from_bytes(ours.fingerprint), []
+    for number in numbers:
+        theirs = traits_in(view.raw[number], settings)
+        candidates.append(((bits ^ int.from_bytes(theirs.fingerprint)).bit_count(), number, theirs))
+    for distance, number, theirs in sorted(candidates):
+        match = rule.compare(ours, theirs, distance, settings).match
+        if match and (record := view.record(number)) and record.scope == scope:
+            yield Found(distance, number, record, match)
 
 
 def nearest(
-    view: View, scope: str, fingerprint: bytes, numbers: Set[int], may_match: Callable[[Record], bool] | None
-) -> tuple[int, Stored] | None:
-    """The distance to the nearest living post, the earliest on a tie, and that post."""
-    best: tuple[int, Stored] | None = None
-    for distance, stored in _within(view, scope, fingerprint, numbers):
-        if best and distance > best[0]:
+    view: View, scope: str, ours: Traits, numbers: Set[int], may_match: Callable[[Record], bool] | None
+) -> Found | None:
+    """The nearest living match, the earliest on a tie."""
+    best: Found | None = None
+    for found in _matches(view, scope, ours, numbers):
+        if best and found.distance > best.distance:
             break
-        match = view.living(stored, may_match)
-        if match and (not best or match[0] < best[1][0]):
-            best = distance, match
+        living = view.living((found.number, found.record), may_match)
+        if living and (not best or living[0] < best.number):
+            if living[0] == found.number:  # no later candidate can come before it
+                return found
+            best = Found(found.distance, *living, found.match)
     return best
 
 
 def near(
-    view: View, scope: str, fingerprint: bytes, under: Sequence[int], limit: int, without: str = ""
+    view: View, scope: str, ours: Traits, under: Sequence[int], limit: int, digest: bytes = b"", without: str = ""
 ) -> list[Match]:
-    """For a query, which can afford every candidate: the living posts within the threshold, in the same order."""
+    """For a query, which can afford every candidate: the living matches, in the same order."""
     view.load_filed(under)
-    found: list[tuple[int, Stored]] = []
-    for distance, stored in _within(view, scope, fingerprint, set(chain.from_iterable(map(view.under, under)))):
-        if len(found) > limit and distance > found[-1][0]:
+    found: list[Found] = []
+    for distance, number, record, match in _matches(
+        view, scope, ours, set(chain.from_iterable(map(view.under, under)))
+    ):
+        if len(found) > limit and distance > found[-1].distance:
             break
-        for same in (stored, *view.copies(stored[1], limit + 1, view.expired_before)):
+        for same in ((number, record), *view.copies(record, limit + 1, view.expired_before)):
             if same[1].time >= view.expired_before and same[1].id != without:
-                found.append((distance, same))
+                found.append(Found(distance, *same, "exact" if record.digest == digest else match))
+    bits = view.settings.bits
     return [
-        Match(record.id, record.cluster, distance, similarity(distance, view.settings.bits), record.fingerprint.hex())
-        for distance, (_, record) in sorted(found)[:limit]
+        Match(record.id, record.cluster, distance, similarity(distance, bits), record.fingerprint.hex(), match)
+        for distance, _, record, match in sorted(found)[:limit]
     ]
 
 
 def near_record(view: View, record: Record, limit: int, without: str = "") -> list[Match]:
-    """The post of the same wording may be under no search key, if those were full."""
-    under = keys.content_keys(record._replace(omitted=b""), view.settings)
-    return near(view, record.scope, record.fingerprint, under, limit, without)
+    """The post of the same wording may be under no search key, if those were full. Only it has the wording."""
+    view.load_filed(under := keys.content_keys(record._replace(omitted=b""), view.settings))
+    _, indexed = view.twin(record.scope, record.digest) or (0, record)
+    return near(view, record.scope, indexed.traits, under, limit, record.digest, without)

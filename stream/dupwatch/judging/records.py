@@ -6,13 +6,18 @@ import zlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from dupwatch.judging.rule import Traits
+from dupwatch.model import MatchKind
 from dupwatch.settings import Settings
 
 EXCERPT_CHARACTERS = 60
-FINGERPRINT_AT = 28  # after the role, time, place, distance, digest and text hash
+_FINGERPRINT_AT = 28  # after the flags, time, place, distance, digest and text hash
 _NO_DISTANCE = 0xFFFF
 _STRINGS = 8
 _VERSIONS_KEPT = 8
+# The flags are the role, the kind of match, and whether the strings begin with a wording.
+_ROLE_MASK, _MATCH_SHIFT, _HAS_WORDING = 0x0F, 4, 0x80
+_MATCHES: tuple[MatchKind | None, ...] = (None, "exact", "near", "disguised", "contained")
 
 
 class Role(enum.IntEnum):
@@ -35,6 +40,7 @@ class Outcome(NamedTuple):
     duplicate_of: str | None
     cluster: str
     fingerprint: bytes
+    match: MatchKind | None
 
 
 class Record(NamedTuple):
@@ -54,15 +60,23 @@ class Record(NamedTuple):
     excerpt: str
     omitted: bytes  # the tables in which its key was full
     history: bytes  # the outcomes of replaced versions
+    match: MatchKind | None = None  # None in a duplicate of format 1
+    wording: bytes = b""  # squeezed; only an indexed post has it
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(self.fingerprint, self.samples, self.wording)
 
     @property
     def outcome(self) -> Outcome:
-        return Outcome(self.distance, self.duplicate_of, self.cluster, self.fingerprint)
+        match = self.match or _match_at(self.distance)
+        return Outcome(self.distance, self.duplicate_of, self.cluster, self.fingerprint, match)
 
     def pack(self) -> bytes:
         """Empty strings at the end are left out, so a later release can add some without a migration."""
         distance = _NO_DISTANCE if self.distance is None else self.distance
-        head = (self.role << 104 | self.time << 56 | self.place << 16 | distance).to_bytes(14)
+        flags = self.role | _MATCHES.index(self.match) << _MATCH_SHIFT | _HAS_WORDING * bool(self.wording)
+        head = (flags << 104 | self.time << 56 | self.place << 16 | distance).to_bytes(14)
         strings = [
             self.id.encode(),
             self.omitted,
@@ -82,6 +96,7 @@ class Record(NamedTuple):
                 self.text_hash,
                 self.fingerprint,
                 self.samples,
+                sized(self.wording) if self.wording else b"",
                 *[len(string).to_bytes(2) + string for string in strings],
             )
         )
@@ -89,29 +104,31 @@ class Record(NamedTuple):
     @classmethod
     def unpack(cls, raw: bytes, settings: Settings) -> "Record":
         """Raises ValueError for bytes that are not a record."""
-        samples_at = FINGERPRINT_AT + settings.bits // 8
-        strings_at = samples_at + 4 * settings.samples
+        fingerprint, samples, wording = traits_in(raw, settings)
+        strings_at = _FINGERPRINT_AT + len(fingerprint) + len(samples) + (2 + len(wording) if wording else 0)
         identity, omitted, scope, match, cluster, excerpt, first, history, _ = split_sized(raw, strings_at, _STRINGS)
-        if not identity or raw[0] not in _ROLES:
+        if not identity or raw[0] & _ROLE_MASK not in _ROLES or raw[0] >> _MATCH_SHIFT & 7 >= len(_MATCHES):
             raise ValueError("not a record")
         place, distance = int.from_bytes(raw[7:12]), raw[12] << 8 | raw[13]
         return cls(
             scope.decode(),
             identity.decode(),
-            _ROLES[raw[0]],
+            _ROLES[raw[0] & _ROLE_MASK],
             int.from_bytes(raw[1:7]),
             place,
             int.from_bytes(first) if first else place,
             raw[14:22],
-            raw[22:FINGERPRINT_AT],
-            raw[FINGERPRINT_AT:samples_at],
-            raw[samples_at:strings_at],
+            raw[22:_FINGERPRINT_AT],
+            fingerprint,
+            samples,
             None if distance == _NO_DISTANCE else distance,
             match.decode() or None,
             (cluster or identity).decode(),
             excerpt.decode(),
             omitted,
             history,
+            _MATCHES[raw[0] >> _MATCH_SHIFT & 7],
+            wording,
         )
 
     def replayed(self, origin: Origin, text_hash: bytes) -> Outcome | None:
@@ -119,15 +136,23 @@ class Record(NamedTuple):
         for edit, old_hash, packed in self._versions():
             ours = _packed_origin(origin)
             if old_hash == text_hash and edit[:4] == ours[:4] and ours < edit:
-                match, cluster, fingerprint = split_sized(packed, 2, 2)
+                match, cluster, rest = split_sized(packed, 2, 2)
                 distance = int.from_bytes(packed[:2]) if match else None
-                return Outcome(distance, match.decode() or None, cluster.decode(), fingerprint)
+                fingerprint, kind = rest[: len(self.fingerprint)], rest[len(self.fingerprint) :]
+                kind_of_match = _MATCHES[kind[0]] if kind else None
+                return Outcome(
+                    distance,
+                    match.decode() or None,
+                    cluster.decode(),
+                    fingerprint,
+                    kind_of_match or _match_at(distance),
+                )
         return None
 
     def history_after(self, edit: Origin) -> bytes:
         distance = _NO_DISTANCE if self.distance is None else self.distance
         names = sized((self.duplicate_of or "").encode()) + sized(self.cluster.encode())
-        outcome = distance.to_bytes(2) + names + self.fingerprint
+        outcome = distance.to_bytes(2) + names + self.fingerprint + bytes([_MATCHES.index(self.match)])
         versions = [*self._versions(), (_packed_origin(edit), self.text_hash, outcome)][-_VERSIONS_KEPT:]
         return b"".join(origin + text_hash + sized(packed) for origin, text_hash, packed in versions)
 
@@ -138,6 +163,19 @@ class Record(NamedTuple):
             edit, text_hash = rest[:10], rest[10:16]
             packed, rest = split_sized(rest, 16, 1)
             yield edit, text_hash, packed
+
+
+def traits_in(raw: bytes, settings: Settings) -> Traits:
+    """Far quicker than unpacking it all."""
+    samples_at = _FINGERPRINT_AT + settings.bits // 8
+    end = samples_at + 4 * settings.samples
+    size = int.from_bytes(raw[end : end + 2]) if raw and raw[0] & _HAS_WORDING else 0
+    return Traits(raw[_FINGERPRINT_AT:samples_at], raw[samples_at:end], raw[end + 2 : end + 2 + size])
+
+
+def _match_at(distance: int | None) -> MatchKind | None:
+    """For a record that does not say."""
+    return None if distance is None else "near" if distance else "exact"
 
 
 def _packed_origin(origin: Origin) -> bytes:

@@ -16,7 +16,7 @@ from dupwatch.client.wire import pairs
 from dupwatch.errors import NotFoundError, ServerError, SettingsError
 from dupwatch.iteration import batched
 from dupwatch.servers.embedded import EmbeddedServer
-from dupwatch.settings import SHARED, Settings, adopt, change_of, create, validated
+from dupwatch.settings import OPTIONAL, SHARED, Settings, adopt, change_of, create, validated
 from dupwatch.store.layout import FORMAT, META_PATTERN, MOST_SHARDS, Layout, Names, index_name_in
 from dupwatch.store.scripts import script
 
@@ -93,7 +93,8 @@ class Store:
                 "upgrade dupwatch"
             )
         try:
-            settings = create({name: json.loads(fields[name]) for name in Settings.__annotations__})
+            names = [name for name in Settings.__annotations__ if name in fields or name not in OPTIONAL]
+            settings = create({name: json.loads(fields[name]) for name in names})
             layout = Layout(self.names, [] if version == "1" else json.loads(fields["stripes"]), settings)
             busy = fields.get("busy", b"").decode()
             return Meta(int(version), settings, layout, fields["token"], busy, "leftovers" in fields)

@@ -3,6 +3,7 @@
 import functools
 import re
 import unicodedata
+from collections.abc import Callable
 
 import regex
 
@@ -20,6 +21,11 @@ _LATIN_LIKE_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Armenian}
 _LATIN_VARIANT = re.compile(r"LATIN (?:SMALL |CAPITAL )?LETTER (?:SMALL CAPITAL )?([A-Z])(?: WITH .*)?$")
 _GREEK_BESIDE_LATIN = re.compile(r"[Α-Ω](?:[A-Za-z]|(?<=[A-Za-z].))")
 _OWN_LETTERS = "йў"  # written with a mark, yet letters of their own
+_HAN = regex.compile(r"\p{Han}")
+# Letters that writers swap freely: the two kanas, and Arabic and Persian forms. Then stand-ins that `_fold` would lose.
+_VARIANTS = {chr(code): chr(code - 0x60) for code in (*range(0x30A1, 0x30F7), 0x30FD, 0x30FE)}
+_VARIANTS |= dict(zip("ىیېےکڪةۀہھۃەٱ", "ييييككهههههها", strict=True))
+_VARIANTS |= dict(zip("ηή∂¢᙭", "nndcx", strict=True))
 
 
 @functools.cache
@@ -63,23 +69,52 @@ def _fold(character: str) -> str:
     return twins.get(character) or twins.get(character.upper()) or character
 
 
+@functools.cache
+def _simplifier() -> Callable[[str], str]:
+    from opencc import OpenCC
+
+    convert: Callable[[str], str] = OpenCC("t2s").convert
+    return convert
+
+
+def _fold_variant(character: str) -> str:
+    if _HAN.match(character):
+        character = _simplifier()(character)
+    folded = _fold(_VARIANTS.get(character, character))
+    return _VARIANTS.get(folded, folded)
+
+
 class _Folding(dict[int, str]):
+    def __init__(self, fold_one: Callable[[str], str]) -> None:
+        self._fold_one = fold_one
+
     def __missing__(self, code: int) -> str:
-        folded = "".join(map(_fold, chr(code).casefold()))
+        folded = "".join(map(self._fold_one, chr(code).casefold()))
         if len(self) < 100_000:
             self[code] = folded
         return folded
 
 
-_FOLDING = _Folding()
+_FOLDING, _VARIANT_FOLDING = _Folding(_fold), _Folding(_fold_variant)
 _ASCII_FOLDING = bytes(ord(_FOLDING[code]) for code in range(128)).ljust(256)
 
 
-def fold(text: str) -> str:
+def fold(text: str, folding: _Folding = _FOLDING) -> str:
     """Letters, meaningful marks and digits in one case and shape, with single spaces between words."""
     if text.isascii():
         return b" ".join(text.encode().translate(_ASCII_FOLDING).split()).decode()
     if _GREEK_BESIDE_LATIN.search(text):
         # Capital nu passes for N but small nu for v, so a disguise needs the capitals' own twins.
         text = text.translate(_greek_capitals())
-    return " ".join(text.translate(_FOLDING).split())
+    return " ".join(text.translate(folding).split())
+
+
+def fold_variants(text: str) -> str:
+    """As `fold`, and with one form for traditional and simplified Chinese, the two kanas, and Arabic and Persian."""
+    return fold(text, _VARIANT_FOLDING)
+
+
+def normalised(text: str) -> str:
+    if text.isascii():
+        return text
+    return unicodedata.normalize("NFKC", text if text.isprintable() else INVISIBLE.sub("", text))

@@ -3,30 +3,32 @@
 import re
 from collections.abc import Callable
 
+from dupwatch.cleaning import characters
 from dupwatch.errors import SettingsError, import_extra
-from dupwatch.fingerprinting.characters import fold
 from dupwatch.settings import Settings
 
 _IDEOGRAPH_OR_KANA = re.compile(r"([\u3040-\u9fff\U00020000-\U0003ffff])")
 
 Step = Callable[[list[str]], list[str]]
+Fold = Callable[[str], str]
 
 
 def word_steps(settings: Settings) -> list[Step]:
     steps: list[Step] = []
+    fold: Fold = characters.fold_variants if settings.is_robust else characters.fold
     if settings.chinese_words:
         cut = import_extra("rjieba", "chinese").cut
         steps.append(lambda words: [part for word in words for part in cut(word)])
     elif settings.features != "chars":
         steps.append(lambda words: _IDEOGRAPH_OR_KANA.sub(r" \1 ", " ".join(words)).split())
     if settings.stop_words:
-        steps.append(_stop_word_filter(settings.stop_words))
+        steps.append(_stop_word_filter(settings.stop_words, fold))
     if settings.stem:
-        steps.append(_stemmer(settings.stem))
+        steps.append(_stemmer(settings.stem, fold))
     return steps
 
 
-def _stop_word_filter(languages: str) -> Step:
+def _stop_word_filter(languages: str, fold: Fold) -> Step:
     lists = import_extra("stopwordsiso", "languages")
     codes = [code.strip() for code in languages.split(",")]
     if not all(map(lists.has_lang, codes)):
@@ -35,7 +37,7 @@ def _stop_word_filter(languages: str) -> Step:
     return lambda words: [word for word in words if word not in stop_words] or words
 
 
-def _stemmer(language: str) -> Step:
+def _stemmer(language: str, fold: Fold) -> Step:
     snowball = import_extra("Stemmer", "languages")
     try:
         stemmer = snowball.Stemmer(language)

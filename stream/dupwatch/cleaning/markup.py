@@ -1,0 +1,114 @@
+"""Turns HTML, BBCode and Markdown into what a reader would see, with links spelt out and quotations marked."""
+
+import html
+import re
+from collections import Counter
+from html.parser import HTMLParser
+
+from dupwatch.cleaning.asides import LEAST_OWN, letters_in
+
+# Only these are taken for tags, so that "a <b and c> d" and "<your name>" stay text.
+ELEMENTS = (
+    "a|abbr|article|b|big|blockquote|body|br|center|cite|code|dd|del|div|dl|dt|em|figcaption|figure|font|"
+    "footer|h[1-6]|head|header|hr|html|i|iframe|img|ins|li|link|main|mark|meta|nav|ol|p|pre|q|s|section|"
+    "small|span|strike|strong|sub|sup|table|tbody|td|th|thead|title|tr|tt|u|ul|video|wbr"
+)
+# These can sit inside a word, so they leave no gap.
+INLINE = {"b", "big", "del", "em", "font", "i", "ins", "mark", "s", "small", "span", "strike", "strong"}
+INLINE |= {"sub", "sup", "tt", "u", "wbr", "color", "size"}
+BBCODE = re.compile(r"\[/?(b|i|u|s|url|img|color|size|font|quote|code|center)(?:=[^\[\]]*+)?\]", re.IGNORECASE)
+TARGET = re.compile(r"https?:[^\s\"'>\]]+")
+
+_LONG_NUMBER_ENTITY = re.compile(r"&#\d{8,}")
+_UNSEEN = ("script", "style", "template")
+_VOID = ("br", "hr", "img", "link", "meta", "wbr")
+# The parser takes quadratic time over tags and quotes that never close, so it gets only those that do.
+_TAG = re.compile(
+    rf"""(</?(?:{ELEMENTS}|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
+    r"""(?:[^<>=]|=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>=]++))*+|\s*+/?)>|<!--[^<]*?-->|<!doctype [^<>]*+>)""",
+    re.IGNORECASE,
+)
+_HIDING = re.compile(
+    r"(?:^|;)(?:display:none|visibility:hidden|(?:font-size|opacity|(?:max-)?(?:height|width)):0*\.?0(?![\d.])"
+    r"|font-size:[01](?:\.\d*)?p[xt]|color:transparent|(?:left|top|text-indent):-\d{4})"
+)
+_MARKDOWN_LINK = re.compile(r"(!?)\[([^\[\]]*+)\]\(([^\s()]*[/.:][^\s()]*+)(?: \"[^\"]{0,200}\")?\)")
+
+
+def unescaped(text: str) -> str:
+    """Twice, since feeds often escape text that was escaped already."""
+    for _ in range(2):
+        if "&" in text:
+            text = html.unescape(_LONG_NUMBER_ENTITY.sub(" ", text))
+    return text
+
+
+def rendered(text: str) -> str:
+    if "]" in text:
+        text = BBCODE.sub(_as_html, _without_markdown_links(text))
+    if "<" not in text or len(parts := _TAG.split(text)) == 1:
+        return text
+    page = _Page()
+    for at, part in enumerate(parts):
+        if at % 2:
+            page.feed(part)
+        elif part:
+            page.handle_data(part)
+    return "".join(page.pieces)
+
+
+def _without_markdown_links(text: str) -> str:
+    """An image's description is not wording, and nor is a label such as "link" in a post that has no other."""
+    links = _MARKDOWN_LINK.findall(text)
+    labels = "".join(label for mark, label, _ in links if not mark)
+    keeps_labels = letters_in(labels) >= LEAST_OWN or (links and letters_in(_MARKDOWN_LINK.sub("", text)))
+
+    def spelt_out(link: re.Match[str]) -> str:
+        label = link[2] if keeps_labels and not link[1] else ""
+        return f"{label} {link[3] if TARGET.match(link[3]) else 'http://' + link[3]} "
+
+    return _MARKDOWN_LINK.sub(spelt_out, text) if links else text
+
+
+def _as_html(tag: re.Match[str]) -> str:
+    name = tag[1].lower()
+    if name == "quote":
+        return "</blockquote>" if tag[0][1] == "/" else "<blockquote>"
+    target = TARGET.search(tag[0])
+    return f" {target[0]} " if target else "" if name in INLINE else " "
+
+
+class _Page(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.pieces: list[str] = []
+        self._open = Counter[str]()
+        self._hidden_by: tuple[str, int] | None = None  # an element, and how many of its kind it is inside
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        attributes = dict(attrs)
+        style = "".join((attributes.get("style") or "").lower().split())
+        if tag not in _VOID:
+            if not self._hidden_by and (tag in _UNSEEN or "hidden" in attributes or _HIDING.search(style)):
+                self._hidden_by = tag, self._open[tag]
+            self._open[tag] += 1
+        self._mark_edge(tag)
+        if target := TARGET.match(attributes.get("href") or attributes.get("src") or ""):
+            self.handle_data(f" {target[0]} ")
+
+    def handle_endtag(self, tag: str) -> None:
+        self._open[tag] = max(0, self._open[tag] - 1)
+        self._mark_edge(tag)
+        if self._hidden_by == (tag, self._open[tag]):
+            self._hidden_by = None
+
+    def handle_data(self, data: str) -> None:
+        if not self._hidden_by:
+            self.pieces.append(data.replace("\n", "\n>") if self._open["blockquote"] else data)
+
+    def set_cdata_mode(self, *_: object, **__: object) -> None:
+        """A script's text never reaches the parser, so it has nothing to wait for."""
+
+    def _mark_edge(self, tag: str) -> None:
+        if tag not in INLINE:
+            self.handle_data(" " if tag in ("a", "abbr", "cite", "code", "img", "q") else "\n")

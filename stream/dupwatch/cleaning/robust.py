@@ -1,0 +1,47 @@
+"""The cleaning of the profile `robust`."""
+
+import re
+
+from dupwatch.cleaning import addresses, markup
+from dupwatch.cleaning.addresses import UNSPACED
+from dupwatch.cleaning.asides import without_asides
+from dupwatch.cleaning.characters import INVISIBLE, fold_variants, normalised
+from dupwatch.cleaning.masks import unmasked
+
+_BARE_LINK_HINT = re.compile(r"\.[A-Za-z]{2,24}/")
+_BARE_LINK = re.compile(
+    rf"(?<![A-Za-z0-9./@-])(?:[A-Za-z0-9-]{{1,63}}+\.){{1,6}}[A-Za-z]{{2,24}}/[^\s<>\"{UNSPACED}]*+"
+)
+_DOTTED_HINT = re.compile(r"@[\w-]{2,63}+\.[\w-]{2}|<[@#]")
+# As Bluesky, Discord and Slack write them.
+_OTHER_MENTION = re.compile(r"(?<![\w@])@(?:[A-Za-z0-9-]{2,63}+\.){1,6}[a-z]{2,24}\b|<[@#][!&]?\w++(?:\|[^<>]*+)?>")
+_NOSTR_MENTION = re.compile(r"\b(?:nostr:)?n(?:pub|profile)1[a-z0-9]{20,}+")
+_EMOJI_CODE = re.compile(r"<a?:\w++:\d++>|:(?<![A-Za-z0-9]:)[a-z][a-z0-9_+-]{1,60}+:(?![A-Za-z0-9/])")
+_LEET_SYMBOL = re.compile(r"[$@!](?:(?<=[^\W\d_].)(?=[$@!]{0,3}[^\W_])|(?<=[A-Za-z][$@])|(?<=\$)(?=[A-Za-z]))", re.A)
+_LETTER_OF_SYMBOL = {"$": "s", "@": "a", "!": "i"}
+
+
+def clean(text: str, keep_links: bool = False, keep_mentions: bool = False) -> str:
+    """The post's own words as its reader sees them. One with none keeps its emoji, punctuation, links and mentions."""
+    text = markup.rendered(normalised(unmasked(markup.unescaped(text))))
+    words = _without_addresses(text, keep_links, keep_mentions)
+    if words.count(":") > 1:
+        words = _EMOJI_CODE.sub(" ", words)
+    words = _LEET_SYMBOL.sub(lambda symbol: _LETTER_OF_SYMBOL[symbol[0]], words)
+    words = words if keep_links or keep_mentions else without_asides(words)
+    return fold_variants(words) or " ".join(INVISIBLE.sub("", _without_addresses(text, True, True)).split())
+
+
+def _without_addresses(text: str, keep_links: bool, keep_mentions: bool) -> str:
+    def for_mention(mention: re.Match[str]) -> str:
+        return addresses.token(mention[0].casefold()) if keep_mentions else " "
+
+    for_link: addresses.Replacement = addresses.page_token if keep_links else " "
+    text = addresses.replace_links(text, for_link)
+    if "/" in text and _BARE_LINK_HINT.search(text):
+        text = _BARE_LINK.sub(for_link, text)
+    if ("@" in text or "<" in text) and _DOTTED_HINT.search(text):
+        text = _OTHER_MENTION.sub(for_mention, text)
+    if "npub1" in text or "nprofile1" in text:
+        text = _NOSTR_MENTION.sub(for_mention, text)
+    return addresses.replace_mentions(text, keep_mentions)

@@ -1,0 +1,75 @@
+"""The compiled loops that make the squeezed view, and its anchors."""
+
+import numpy as np
+
+from dupwatch.cleaning.squeezed import LEET, LOOK_ALIKES, MOST_STORED
+from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, Array, compiled, mix
+
+ANCHOR_LETTERS = 12
+
+
+def _table(letters: dict[str, str]) -> Array:
+    table = np.arange(ord(max(LOOK_ALIKES)) + 1, dtype=np.uint32)
+    table[list(map(ord, letters))] = list(map(ord, letters.values()))
+    return table
+
+
+STORED_AS, READ_AS = _table(LOOK_ALIKES), _table(LOOK_ALIKES | LEET)
+
+
+@compiled
+def squeeze(codes: Array, text_ends: Array, stored_as: Array, read_as: Array) -> tuple[Array, Array, Array]:
+    """The texts with their digits, the same with letters for those, and where each ends."""
+    stored, read, ends = np.empty_like(codes), np.empty_like(codes), np.empty_like(text_ends)
+    start = count = 0
+    for number in range(len(text_ends)):
+        first = count
+        for code in codes[start : text_ends[number]]:
+            letter = read_as[code] if code < len(read_as) else code
+            if code != SPACE and (count == first or read[count - 1] != letter):
+                stored[count], read[count] = stored_as[code] if code < len(stored_as) else code, letter
+                count += 1
+        start, ends[number] = text_ends[number], count
+    return stored[:count], read[:count], ends
+
+
+@compiled
+def _run_hashes(text: Array, seed: np.uint64, hashes: Array, count: int) -> int:
+    """Append the hash of each run of `ANCHOR_LETTERS`; returns the new total."""
+    for start in range(len(text)):
+        value, units, end = seed, 0, start
+        while end < len(text) and units < ANCHOR_LETTERS:
+            units += 2 if text[end] >= FIRST_WIDE else 1
+            value = (value ^ U64(text[end])) * PRIME
+            end += 1
+        if units >= ANCHOR_LETTERS:
+            hashes[count] = mix(value)
+            count += 1
+    return count
+
+
+@compiled
+def anchors(codes: Array, text_ends: Array, fingerprints: Array, count: int, seed: np.uint64) -> Array:
+    """One row a text: from each of `count` equal stretches of its stored part, the run with the least hash.
+
+    A text that holds another is then likely to draw some of the same runs, wherever that one begins.
+    """
+    keys, hashes, half = np.empty((len(text_ends), count), np.uint32), np.empty(MOST_STORED, U64), MOST_STORED // 2
+    start = 0
+    for number in range(len(text_ends)):
+        text, start = codes[start : text_ends[number]], text_ends[number]
+        if len(text) <= MOST_STORED:
+            runs = _run_hashes(text, seed, hashes, 0)
+        else:
+            runs = _run_hashes(text[-half:], seed, hashes, _run_hashes(text[:half], seed, hashes, 0))
+        spare = seed  # a post's keys must all differ, so one that has too few runs gets keys that no other has
+        for byte in fingerprints[number, :8]:
+            spare = (spare ^ U64(byte)) * PRIME
+        for stretch in range(count):
+            some = hashes[runs * stretch // count : runs * (stretch + 1) // count]
+            key = np.uint32(some.min() if len(some) else mix(spare + U64(stretch)))
+            while key in keys[number, :stretch]:
+                spare = mix(spare + U64(1))
+                key = np.uint32(spare)
+            keys[number, stretch] = key
+    return keys
