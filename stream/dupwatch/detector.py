@@ -60,7 +60,7 @@ class Detector:
             self._index = OpenIndex(self._store, settings, shards)
             self._fingerprinter = Fingerprinter(self.settings)
             self._pipeline = Pipeline(self._index, self._fingerprinter)
-            self._fingerprinter.fingerprint([Post("-", "load the kernel")], Frequencies())
+            self._pipeline.load_kernels()
         except BaseException:
             self._store.close()
             raise

@@ -13,7 +13,7 @@ from dupwatch.admin.stats import Bucket, Segment, Stats
 from dupwatch.errors import InputError, NotFoundError, ServerError
 from dupwatch.files.paths import open_rewindable, open_to_write
 from dupwatch.iteration import batched
-from dupwatch.judging import decisions, keys, matching
+from dupwatch.judging import keys, maintenance, matching
 from dupwatch.judging.changes import Tally
 from dupwatch.judging.records import Record
 from dupwatch.judging.rule import Traits
@@ -201,7 +201,7 @@ class Index:
         """Erase posts; returns how many of them were there."""
         names = map(str, [ids] if isinstance(ids, str | int) else ids)
         with self._writing() as (_, writer):
-            erasures = (functools.partial(decisions.forget, scope=scope, ids=some) for some in batched(names, 128))
+            erasures = (functools.partial(maintenance.forget, scope=scope, ids=some) for some in batched(names, 128))
             return sum(writer.change(erase, frees_memory=True) for erase in erasures)
 
     def prune(self, *, older_than: float | str | None = None) -> int:

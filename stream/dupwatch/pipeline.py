@@ -1,14 +1,11 @@
 """Takes posts from text to verdict in blocks, so that Redis works on one while Python works on the next."""
 
 import contextlib
-import functools
 import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
-
-import numpy as np
 
 from dupwatch.client.patience import UnavailableError
 from dupwatch.errors import ServerError
@@ -17,12 +14,14 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import decisions, keys, records
 from dupwatch.judging.decisions import Arrival, Decision
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.view import View
+from dupwatch.judging.searching import Searches
+from dupwatch.judging.shelves import Shelves
 from dupwatch.lookup import traits_of
 from dupwatch.model import Post, Verdict, similarity
 from dupwatch.opening import OpenIndex
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.frequencies import SharedFrequencies
+from dupwatch.store.snapshot import Wanted
 
 Result = TypeVar("Result")
 
@@ -37,13 +36,15 @@ class _Run:
     block: int
     batch: Batch
     posts: list[Post]
-    arrivals: list[Arrival]
-    keys: set[int]
+    arrivals: decisions.Batch
     loaded: Draft | None = None
+    searches: Searches = field(init=False)
 
-    def load(self, view: View) -> None:
-        view.load_filed(self.keys)
-        decisions.load(view, self.arrivals)
+    def load(self, draft: Draft) -> None:
+        self.searches = decisions.load(draft, self.arrivals)
+
+    def decide(self, draft: Draft) -> Decision:
+        return decisions.decide(draft, self.searches, posts=self.arrivals.posts)
 
 
 class Pipeline:
@@ -55,6 +56,16 @@ class Pipeline:
         self.frequencies = SharedFrequencies(index.store)
         self._source, self._seen = secrets.token_hex(8), 0
 
+    def load_kernels(self) -> None:
+        """So that the first post does not wait for them, perhaps while it holds a turn."""
+        post = Post("-", "any text will do")
+        search_keys = self._arrivals([post], self._fingerprinter.fingerprint([post], Frequencies())).search_keys
+        shelves = Shelves(search_keys, self._index.meta.settings)
+        shelves.search(0, file_as=1)
+        shelves.remove(filings := shelves.take_filings())
+        shelves.add(filings)
+        shelves.candidates([0])
+
     def judge(self, posts: Sequence[Post]) -> list[Verdict]:
         """Reading ahead and applying behind only save time. If they fail, the commit or the last step does it."""
         verdicts: list[Verdict] = []
@@ -64,8 +75,10 @@ class Pipeline:
             with contextlib.suppress(UnavailableError):
                 scopes = {post.scope for post in run.posts}
                 # Most posts are originals, and so name their own cluster.
-                clusters = {keys.cluster_ranking(post.scope, post.id) for post in run.arrivals}
-                reading = self._writer.start_reading(run.keys, scopes, clusters)
+                clusters = {keys.cluster_ranking(post.scope, post.id) for post in run.arrivals.posts}
+                reading = self._writer.start_reading(
+                    Wanted(run.arrivals.named_keys(), run.arrivals.search_keys, scopes, clusters)
+                )
             if previous:
                 verdicts += self._commit(previous)
             with contextlib.suppress(UnavailableError):
@@ -88,43 +101,30 @@ class Pipeline:
             if self.frequencies.sync_is_due:
                 self._catch_up()
             batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
-            arrivals = list(self._arrivals(run, batch))
+            arrivals = self._arrivals(run, batch)
             done, self._seen = done + len(run), self._seen + len(run)
-            yield _Run(block, batch, run, arrivals, decisions.keys_of(arrivals))
+            yield _Run(block, batch, run, arrivals)
 
-    def _arrivals(self, posts: list[Post], batch: Batch) -> Iterator[Arrival]:
-        settings, ids = self._index.meta.settings, [str(post.id) for post in posts]
-        named = [
-            (keys.id_value(name), keys.text_value(digest)) for name, digest in zip(ids, batch.digests, strict=True)
-        ]
-        values = np.concatenate((named, batch.keys), axis=1)
-        under = keys.of_many([post.scope for post in posts], keys.ID, values, settings).tolist()
-        for row, (post, digest, traits) in enumerate(
-            zip(posts, batch.digests, traits_of(batch, settings), strict=True)
+    def _arrivals(self, posts: list[Post], batch: Batch) -> decisions.Batch:
+        settings, arrivals = self._index.meta.settings, list[Arrival]()
+        for post, digest, traits, reason in zip(
+            posts, batch.digests, traits_of(batch, settings), batch.skipped, strict=True
         ):
-            id_key, text_key, *search_keys = under[row]
-            yield Arrival(
-                post.scope,
-                ids[row],
-                post.text,
-                post.origin or (self._source, self._seen + row),
-                batch.skipped[row] is not None,
-                digest,
-                records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}"),
-                traits,
-                id_key,
-                text_key,
-                search_keys,
+            name, origin = str(post.id), post.origin or (self._source, self._seen + len(arrivals))
+            text_hash = records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}")
+            under = keys.id_key(post.scope, name), keys.text_key(post.scope, digest)
+            arrivals.append(
+                Arrival(post.scope, name, post.text, origin, bool(reason), digest, text_hash, traits, *under)
             )
+        return decisions.Batch(arrivals, keys.of_many([post.scope for post in posts], batch.keys, settings))
 
     def _commit(self, run: _Run) -> list[Verdict]:
         def attempt() -> Decision:
             loaded, run.loaded = run.loaded, None
-            decide = functools.partial(decisions.decide, posts=run.arrivals)
-            return self._writer.commit(decide, run.load, loaded)
+            return self._writer.commit(run.decide, run.load, loaded)
 
         decision = self._patience.insist(self._following, attempt)
-        self._index.events.update(candidates=decision.candidates, cut_searches=decision.cuts)
+        self._index.events.update(candidates=decision.searches.candidates, cut_searches=decision.searches.cuts)
         # Counting duplicates too would let a wave wear down the weight of its own words.
         originals = [row for row in decision.new_originals if run.posts[row].features is None]
         if originals and not self._index.meta.settings.freeze:
@@ -141,7 +141,7 @@ class Pipeline:
 
     def _verdicts(self, run: _Run, decision: Decision) -> Iterator[Verdict]:
         bits = self._index.meta.settings.bits
-        for post, outcome, reason in zip(run.arrivals, decision.outcomes, run.batch.skipped, strict=True):
+        for post, outcome, reason in zip(run.arrivals.posts, decision.outcomes, run.batch.skipped, strict=True):
             if not outcome:
                 yield Verdict(post.id, "skipped", reason=reason, scope=post.scope)
                 continue

@@ -13,7 +13,7 @@ from dupwatch.admin import format1
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.frequencies import SLOTS, Frequencies
 from dupwatch.iteration import batched
-from dupwatch.judging import decisions, keys
+from dupwatch.judging import keys, maintenance
 from dupwatch.judging.records import Record, Role
 from dupwatch.settings import Settings, create
 from dupwatch.store import frequencies as stored_frequencies
@@ -69,7 +69,7 @@ def read(store: Store, file: IO[bytes], shards: int | None) -> int:
     try:
         writer = Writer(store, meta)
         for some in batched(_entries(file, version, settings), 256):
-            writer.change(functools.partial(decisions.restore, arriving=some))
+            writer.change(functools.partial(maintenance.restore, arriving=some))
         writer.close()
         stored_frequencies.save(store, frequencies, stored_frequencies.load(store)[1])
         store.connection.call("HDEL", store.names.meta, "busy")

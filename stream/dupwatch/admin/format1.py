@@ -16,7 +16,7 @@ from urllib.parse import quote
 
 from dupwatch.client.wire import pairs
 from dupwatch.iteration import batched
-from dupwatch.judging import decisions
+from dupwatch.judging import maintenance
 from dupwatch.judging.changes import Tally
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.records import Record, Role, split_sized
@@ -128,7 +128,7 @@ def copy(source: Store, old: dict[str, Tally], target: Store, meta: Meta) -> Non
 def _restore_new(records: list[Record], draft: Draft) -> None:
     """Another process may be copying too."""
     draft.load_tallies(record.scope for record in records)
-    decisions.restore(draft, [record for record in records if record.place >= draft.tally(record.scope).next])
+    maintenance.restore(draft, [record for record in records if record.place >= draft.tally(record.scope).next])
 
 
 def _restore_totals(old: dict[str, Tally], draft: Draft) -> None:

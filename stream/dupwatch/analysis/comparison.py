@@ -46,7 +46,7 @@ def compare(first: str, second: str, basis: Basis) -> Comparison:
     distance = rule.distance_between(stored.fingerprint, arriving.fingerprint)
     is_repeat = batch.digests[0] == batch.digests[1]
     finding = Finding.EXACT if is_repeat else rule.compare(arriving, stored, distance, settings)
-    shared_keys = len(np.intersect1d(*keys.of_many(["", ""], keys.FIRST_SEGMENT, batch.keys, settings)))
+    shared_keys = len(np.intersect1d(*keys.of_many(["", ""], batch.keys, settings)))
     match, explanation = finding.match, finding.explanation
     if not shared_keys:
         match, explanation = None, f"{explanation}{'; but' if match else ', and'} {_NO_KEY}"

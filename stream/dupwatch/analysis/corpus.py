@@ -1,7 +1,7 @@
 """Fingerprints posts without adding them to an index."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.fingerprinting.kernel import Array
 from dupwatch.judging import keys, rule
 from dupwatch.judging.rule import Traits
+from dupwatch.judging.shelves import Shelves
 from dupwatch.lookup import traits_of
 from dupwatch.model import MatchKind, Post
 from dupwatch.settings import Settings
@@ -55,7 +56,7 @@ class Corpus:
                     new += [] if same else [row]
                     same.append(position + row)
             traits += map(traits_of(batch, settings).__getitem__, new)
-            under.append(keys.of_many([post.scope for post in run], keys.FIRST_SEGMENT, batch.keys, settings)[new])
+            under.append(keys.of_many([post.scope for post in run], batch.keys, settings)[new])
             position += len(run)
         size = -(-settings.bits // 64)
         words = np.frombuffer(b"".join(found.fingerprint.ljust(8 * size, b"\0") for found in traits), np.uint64)
@@ -70,13 +71,9 @@ class Corpus:
         stored = self.traits[earlier] if self.settings.excerpts else self.traits[earlier]._replace(wording=b"")
         return rule.compare(self.traits[later], stored, distance, settings or self.settings).match
 
-    def candidates(self) -> Iterator[tuple[int, list[tuple[int, ...]]]]:
-        """Each row, with the earlier ones that an index would hold under each of its keys."""
-        settings, filed = self.settings, dict[tuple[int, int], tuple[int, ...]]()
-        limits = [settings.segment_limit] * settings.segments + [settings.set_limit] * settings.samples
-        for row, scope in enumerate(self.scopes.tolist()):
-            under = [(scope, key) for key in self.keys[row].tolist()]
-            yield row, (groups := [filed.get(key, ()) for key in under])
-            for key, group, limit in zip(under, groups, limits, strict=True):
-                if len(group) < limit:
-                    filed[key] = (*group, row)
+    def candidates(self, set_limit: int | None = None) -> Iterator[tuple[int, list[int]]]:
+        """Each row, with the earlier ones that an index would compare it with."""
+        shelves = Shelves(self.keys, replace(self.settings, set_limit=set_limit or self.settings.set_limit))
+        for row, scope in enumerate(scopes := self.scopes.tolist()):
+            found = shelves.search(row, file_as=row + 1).numbers
+            yield row, [number - 1 for number in found if scopes[number - 1] == scope]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from dupwatch.fingerprinting.kernel import U64, Array, compiled
+from dupwatch.compiling import compiled
+from dupwatch.fingerprinting.kernel import U64, Array
 
 
 @compiled

@@ -11,6 +11,7 @@ from dupwatch.model import MatchKind
 
 # Offline, keys cost no Redis time or memory, so more are drawn than an index would.
 OFFLINE_SAMPLES = 48
+_OFFLINE_SET_LIMIT = 128
 
 
 def _within_threshold(corpus: Corpus) -> Iterator[list[int]]:
@@ -26,8 +27,8 @@ def _within_threshold(corpus: Corpus) -> Iterator[list[int]]:
 
 def _others(corpus: Corpus) -> Iterator[list[int]]:
     """What the columns miss: pairs beyond the threshold, and those that share only an anchor out of place."""
-    for later, groups in corpus.candidates() if corpus.settings.is_robust else ():
-        for earlier in sorted(set(sum(groups, ()))):
+    for later, candidates in corpus.candidates(_OFFLINE_SET_LIMIT) if corpus.settings.is_robust else ():
+        for earlier in candidates:
             distance = corpus.distance(earlier, later)
             if distance > corpus.settings.threshold or not (corpus.keys[earlier] == corpus.keys[later]).any():
                 yield [earlier, later, distance]

@@ -9,7 +9,6 @@ import numpy as np
 from dupwatch.analysis.corpus import Basis, Corpus
 from dupwatch.analysis.histogram import Bin, histogram
 from dupwatch.analysis.neighbours import nearest_earlier
-from dupwatch.judging.matching import shortlist
 from dupwatch.model import MatchKind, Post, similarity
 
 _EXAMPLES_EACH_SIDE = 3
@@ -74,13 +73,11 @@ def _flags(corpus: Corpus) -> Iterator[tuple[int, int, slice]]:
     """The position of a post's match, its own, and the thresholds at which an index would name that match."""
     settings = corpus.settings
     loosest, tightest = replace(settings, threshold=settings.bits), replace(settings, threshold=-1)
-    for later, groups in corpus.candidates():
+    for later, candidates in corpus.candidates():
         first, *repeats = corpus.posts[later]
         yield from ((first, repeat, slice(None)) for repeat in repeats)
         unclaimed = settings.bits  # from this threshold up, a nearer post is the match
-        for distance, earlier in sorted(
-            (corpus.distance(row, later), row) for row in shortlist(groups, settings).numbers
-        ):
+        for distance, earlier in sorted((corpus.distance(row, later), row) for row in candidates):
             if corpus.match(earlier, later, distance, loosest):
                 least = 0 if corpus.match(earlier, later, distance, tightest) else min(distance, unclaimed)
                 yield corpus.posts[earlier][0], first, slice(least, unclaimed)

@@ -4,18 +4,16 @@ All sums are in integers, so every platform gives the same bits.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from dupwatch.compiling import compiled
 from dupwatch.fingerprinting.frequencies import SHARE_STEPS, SLOTS
 from dupwatch.fingerprinting.votes import GOLDEN, LANES, MIX_LAST_SHIFT, MIX_STEPS, sum_votes
 
 Array = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 U64 = np.uint64
 
 FULL_WEIGHT = 255
@@ -29,14 +27,6 @@ PRIME = U64(0x100000001B3)
 FIRST_WIDE = 0x2E80  # CJK, Hangul and emoji say about as much as two letters
 SPACE = 32
 _TF_WEIGHT = np.array([0] + [round(FULL_WEIGHT * (1 + math.log(tf))) for tf in range(1, 256)], np.int32)
-
-
-def compiled(function: Function) -> Function:
-    jit: Any = numba.njit
-    try:
-        return cast(Function, jit(cache=True, nogil=True, error_model="numpy")(function))
-    except RuntimeError:  # nowhere to write the cache
-        return cast(Function, jit(nogil=True, error_model="numpy")(function))
 
 
 @compiled

@@ -3,7 +3,8 @@
 import numpy as np
 
 from dupwatch.cleaning.squeezed import LEET, LOOK_ALIKES, MOST_STORED
-from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, Array, compiled, mix
+from dupwatch.compiling import compiled
+from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, Array, mix
 
 ANCHOR_LETTERS = 12
 

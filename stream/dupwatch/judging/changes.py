@@ -5,10 +5,12 @@ from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+Array = NDArray[Any]
 _SIEVE = 1 << 17
 
 
@@ -49,9 +51,16 @@ class Tally:
             return cls()
 
 
+class Pairs(NamedTuple):
+    """Of a key and a record's number."""
+
+    keys: Array
+    numbers: Array
+
+
 @dataclass(slots=True)
 class Filings:
-    """Pairs of a key and a record's number."""
+    """Pairs that can be added to."""
 
     keys: "array[int]" = field(default_factory=lambda: array("q"))
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
@@ -59,6 +68,14 @@ class Filings:
     def add(self, keys: list[int], number: int) -> None:
         self.keys.fromlist(keys)
         self.numbers += array("q", [number]) * len(keys)
+
+    def extend(self, pairs: Pairs) -> None:
+        self.keys.frombytes(pairs.keys.tobytes())
+        self.numbers.frombytes(pairs.numbers.tobytes())
+
+    def pairs(self, start: int = 0) -> Pairs:
+        """Nothing can be added while they are held."""
+        return Pairs(np.frombuffer(self.keys, np.int64)[start:], np.frombuffer(self.numbers, np.int64)[start:])
 
     def cancel(self, other: "Filings") -> None:
         """Takes the pairs that both have out of both."""

@@ -1,16 +1,19 @@
 """Settles a batch of arriving posts in order: redeliveries, edits, exact repeats and near matches."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from typing import NamedTuple
 
-from dupwatch.judging import expiry, keys, matching, records
+from dupwatch.judging import expiry, keys, records
+from dupwatch.judging.changes import Array
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.matching import Found, Shortlist
+from dupwatch.judging.matching import Found
 from dupwatch.judging.records import Origin, Outcome, Record, Role
 from dupwatch.judging.rule import Traits
-from dupwatch.judging.view import Stored, View
+from dupwatch.judging.searching import MayMatch, Searches
+from dupwatch.judging.view import Stored
 
 # Two out for one in, so that a backlog of expired posts drains without stalling new ones.
 _SWEPT_FOR_EACH = 2
@@ -30,52 +33,54 @@ class Arrival:
     traits: Traits
     id_key: int
     text_key: int
-    search_keys: list[int]
-    # The last shortlist, which stands for as long as the same posts are under its keys.
-    searched: tuple[list[tuple[int, ...]], Shortlist] | None = None
+
+
+class Batch(NamedTuple):
+    posts: list[Arrival]
+    search_keys: Array  # a row for each
+
+    def named_keys(self) -> set[int]:
+        return {key for post in self.posts for key in (post.id_key, post.text_key)}
 
 
 @dataclass
 class Decision:
     outcomes: list[Outcome | None]  # None for a blank post
     new_originals: list[int]  # their rows
-    candidates: int = 0
-    cuts: int = 0
+    searches: Searches
 
 
-def keys_of(posts: Sequence[Arrival]) -> set[int]:
-    return {key for post in posts for key in (post.id_key, post.text_key)}.union(*[post.search_keys for post in posts])
-
-
-def load(view: View, posts: Sequence[Arrival]) -> None:
-    """Once `keys_of` the posts are loaded, reads in a few round trips nearly all else that `decide` will ask for."""
-    known, numbers = list[int](), set[int]()
-    for post in posts:
-        known += view.filed[post.id_key]
-        if twins := view.filed[post.text_key]:
-            numbers.update(twins)
-        elif not post.is_blank:
-            numbers.update(_shortlist(view, post, post.search_keys).numbers)
-    view.load_records(chain(known, numbers))
-    hashes = {post.text_hash for post in posts} if known else ()
-    view.load_copies(record for _, record in view.stored(known) if record.text_hash not in hashes)
-    arriving = Counter(post.scope for post in posts)
-    view.load_tallies(arriving)
+def load(draft: Draft, batch: Batch) -> Searches:
+    """Reads in a few round trips nearly all that `decide` will ask for."""
+    draft.load_filed(batch.named_keys())
+    searches, known, twins, new = Searches(draft, batch.search_keys), list[int](), list[int](), []
+    for row, post in enumerate(batch.posts):
+        known += draft.filed[post.id_key]
+        twins += (found := draft.filed[post.text_key])
+        if not found and not post.is_blank:
+            new.append(row)
+    draft.load_records(chain(known, twins, searches.candidates_of(new)))
+    hashes = {post.text_hash for post in batch.posts} if known else ()
+    draft.load_copies(record for _, record in draft.stored(known) if record.text_hash not in hashes)
+    arriving = Counter(post.scope for post in batch.posts)
+    draft.load_tallies(arriving)
     due = {
         scope: _SWEPT_FOR_EACH * count
         for scope, count in arriving.items()
-        if expiry.is_due(view, view.tally(scope), count)
+        if expiry.is_due(draft, draft.tally(scope), count)
     }
-    expiry.load_oldest(view, due)
+    expiry.load_oldest(draft, due)
+    return searches
 
 
-def decide(draft: Draft, posts: Sequence[Arrival]) -> Decision:
+def decide(draft: Draft, searches: Searches, posts: Sequence[Arrival]) -> Decision:
     for scope, count in Counter(post.scope for post in posts).items():
         if expiry.is_due(draft, draft.tally(scope)):
             expiry.sweep(draft, scope, _SWEPT_FOR_EACH * count)
-    decision = Decision([], [])
+    decision = Decision([], [], searches)
     for post in posts:
         decision.outcomes.append(_judge(draft, post, decision))
+    searches.finish()
     return decision
 
 
@@ -101,8 +106,9 @@ def _judge(draft: Draft, post: Arrival, decision: Decision) -> Outcome | None:
             role, traits = Role.COPY, twin[1].traits
             best = _match_of_repeat(draft, post, twin, may_match, decision)
         else:
-            role, (best, omitted) = Role.INDEXED, _search(draft, post, None, may_match, decision)
-            under += [post.text_key, *keys.without(post.search_keys, omitted)]
+            role, row = Role.INDEXED, len(decision.outcomes)
+            best, omitted = decision.searches.file_and_match(row, post.scope, traits, may_match)
+            under.append(post.text_key)
         tally.judged += 1
         tally.flagged += best is not None
         if not best:
@@ -149,72 +155,12 @@ def _not_a_later_relative(old: Record) -> Callable[[Record], bool]:
 
 
 def _match_of_repeat(
-    draft: Draft, post: Arrival, twin: Stored, may_match: Callable[[Record], bool] | None, decision: Decision
+    draft: Draft, post: Arrival, twin: Stored, may_match: MayMatch, decision: Decision
 ) -> Found | None:
     same = draft.living(twin, may_match)
     best = Found(0, *same, "exact") if same else None
     # A twin at distance 0 from its own match may tie with an earlier post.
     if best and twin[1].distance != 0:
         return best
-    found, _ = _search(draft, post, twin[1], may_match, decision)
+    found = decision.searches.match_as(twin[1], len(decision.outcomes), post.traits, may_match)
     return best if best and (not found or best[:2] <= found[:2]) else found
-
-
-def _search(
-    draft: Draft, post: Arrival, twin: Record | None, may_match: Callable[[Record], bool] | None, decision: Decision
-) -> tuple[Found | None, bytes]:
-    """The match, and the tables that are full. A repeat searches as its twin would."""
-    under, traits = post.search_keys, twin.traits if twin else post.traits
-    if twin and traits != post.traits:
-        under = keys.search_keys(post.scope, keys.search_values(twin, draft.settings), draft.settings)
-        draft.load_filed(under)
-    numbers, full, is_cut = _shortlist(draft, post, under)
-    decision.candidates += len(numbers)
-    if is_cut:
-        decision.cuts += 1
-        draft.tally(post.scope).cuts += 1
-    return matching.nearest(draft, post.scope, traits, numbers, may_match) if numbers else None, full
-
-
-def _shortlist(view: View, post: Arrival, under: Sequence[int]) -> Shortlist:
-    groups = list(map(view.filed.__getitem__, under))
-    if not post.searched or post.searched[0] != groups:
-        post.searched = groups, matching.shortlist(groups, view.settings)
-    return post.searched[1]
-
-
-def forget(draft: Draft, scope: str, ids: Sequence[str]) -> int:
-    """Returns how many of them were there."""
-    doomed = list(_versions_of(draft, [(scope, post_id) for post_id in ids]))
-    draft.load_copies(record for _, record in doomed)
-    draft.remove(*doomed)
-    return len(doomed)
-
-
-def _versions_of(view: View, names: Sequence[tuple[str, str]]) -> Iterator[Stored]:
-    under = [keys.id_key(*name) for name in names]
-    view.load_filed(under)
-    view.load_records(chain.from_iterable(map(view.under, under)))
-    return filter(None, (view.post(*name) for name in dict.fromkeys(names)))
-
-
-def restore(draft: Draft, arriving: Sequence[Record]) -> None:
-    """Adds records with their verdicts as they were. An export made beside workers may hold a post and its edit."""
-    names = {(record.scope, name) for record in arriving for name in (record.id, record.cluster)}
-    texts = [keys.text_key(record.scope, record.digest) for record in arriving]
-    draft.load_filed([*texts, *(keys.id_key(*name) for name in names)])
-    draft.load_records(chain.from_iterable(draft.filed.values()))
-    draft.load_tallies(scope for scope, _ in names)
-    for record in arriving:
-        if old := draft.post(record.scope, record.id):
-            draft.remove(old)
-        place = max(record.place, draft.tally(record.scope).next)
-        first_place = place if record.first_place == record.place else record.first_place
-        role = record.role
-        if role != Role.BLANK:
-            role = Role.COPY if draft.twin(record.scope, record.digest) else Role.INDEXED
-        record = record._replace(role=role, place=place, first_place=first_place)
-        first = draft.post(record.scope, record.cluster) if record.duplicate_of else None
-        is_original = first and first[1].role != Role.BLANK and not first[1].duplicate_of
-        draft.clock = max(draft.clock, record.time)
-        draft.insert(record, keys.all_keys(record, draft.settings), first if is_original else None)

@@ -48,7 +48,7 @@ class Draft(View):
         self.changes.rankings.setdefault(ranking, {})[number] = time
 
     def insert(self, record: Record, under: list[int], match: Stored | None) -> None:
-        """`under` is `keys.all_keys` of the record, which the caller has at hand."""
+        """`under` is `keys.all_keys` of the record, less any that a search has filed it under."""
         number, tally = self.next_number, self.tally(record.scope)
         self.next_number += 1
         if tally.head == tally.next:

@@ -33,13 +33,13 @@ def _mixed(values: Any, salts: Any, tables: Any) -> Any:
     return (values * _FACTOR % _PRIME ^ salts) << 8 | tables
 
 
-def _key(scope: str, table: int, value: int) -> int:
+def key_in(scope: str, table: int, value: int) -> int:
     key: int = _mixed(value, _salt(scope), table)
     return key
 
 
 def order_key(scope: str, place: int) -> int:
-    return _key(scope, ORDER, place // PLACES_PER_KEY)
+    return key_in(scope, ORDER, place // PLACES_PER_KEY)
 
 
 def id_value(post_id: str) -> int:
@@ -51,11 +51,11 @@ def text_value(digest: bytes) -> int:
 
 
 def id_key(scope: str, post_id: str) -> int:
-    return _key(scope, ID, id_value(post_id))
+    return key_in(scope, ID, id_value(post_id))
 
 
 def text_key(scope: str, digest: bytes) -> int:
-    return _key(scope, TEXT, text_value(digest))
+    return key_in(scope, TEXT, text_value(digest))
 
 
 def search_keys(scope: str, values: Sequence[int], settings: Settings) -> list[int]:
@@ -72,10 +72,10 @@ def _first_anchor(settings: Settings) -> int:
     return FIRST_SEGMENT + settings.segments + settings.samples - settings.anchors
 
 
-def of_many(scopes: Sequence[str], first_table: int, values: NDArray[Any], settings: Settings) -> NDArray[Any]:
-    """The keys of many posts at once: a row of values for each, in consecutive tables."""
+def of_many(scopes: Sequence[str], values: NDArray[Any], settings: Settings) -> NDArray[Any]:
+    """The search keys of many posts at once, from a row of values for each."""
     values, salts = values.astype(np.int64), np.array(list(map(_salt, scopes)))[:, None]
-    tables = np.arange(values.shape[1]) + first_table
+    tables = np.arange(values.shape[1]) + FIRST_SEGMENT
     if settings.anchors:
         first_anchor = _first_anchor(settings)
         tables = np.where(tables < first_anchor, tables, first_anchor + values % settings.anchors)

@@ -1,6 +1,6 @@
 """Searches an index: shared keys make a post a candidate, and rule.py decides."""
 
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Collection, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
@@ -9,13 +9,6 @@ from dupwatch.judging.records import Record, traits_in
 from dupwatch.judging.rule import Traits
 from dupwatch.judging.view import View
 from dupwatch.model import Match, MatchKind, similarity
-from dupwatch.settings import Settings
-
-# With more posts than this under our segment keys, ranking would cost more than comparing them all.
-_MOST_RANKED = 100
-
-# The vote of one key that four posts or more have. Squeezed views share those by a common phrase.
-_FAINT_VOTE = 19
 
 
 class Found(NamedTuple):
@@ -27,47 +20,12 @@ class Found(NamedTuple):
     match: MatchKind
 
 
-class Shortlist(NamedTuple):
-    numbers: Set[int]
-    full: bytes  # the tables in which our key has no room for another post
-    is_cut: bool  # whether a limit may have hidden a match
-
-
-def shortlist(groups: Sequence[tuple[int, ...]], settings: Settings) -> Shortlist:
-    """Of the posts under each of our search keys, all that share a segment, then those that share most samples."""
-    found, room = set(sum(groups, ())), (settings.set_limit + 1) // 2
-    if len(found) <= room and len(found) < settings.set_limit:
-        return Shortlist(found, b"", False)
-    full, certain, votes = [], set[int](), dict.fromkeys(sorted(found), 0)
-    for at, group in enumerate(groups):
-        if not group:
-            continue
-        is_segment = at < settings.segments
-        is_full = len(group) >= (settings.segment_limit if is_segment else settings.set_limit)
-        if is_full:
-            full.append(keys.FIRST_SEGMENT + at)
-        # Only a wave fills the key of a wide segment, and any of its posts will do.
-        if is_segment and (not is_full or settings.segment_limit > settings.set_limit):
-            certain.update(group)
-        vote = 16 + 15 // len(group)  # a rare key counts a little more
-        for number in group:
-            votes[number] += vote
-    if settings.is_robust:
-        votes = {number: vote for number, vote in votes.items() if vote > _FAINT_VOTE or number in certain}
-    if len(votes) <= len(certain) + room or len(certain) > _MOST_RANKED:
-        return Shortlist(votes.keys(), bytes(full), bool(full))
-    for number in certain:
-        del votes[number]
-    leading = sorted(votes, key=votes.__getitem__, reverse=True)[:room]  # the older first on a tie
-    return Shortlist(certain.union(leading), bytes(full), True)
-
-
-def _matches(view: View, scope: str, ours: Traits, numbers: Set[int]) -> Iterator[Found]:
+def _matches(view: View, scope: str, ours: Traits, numbers: Collection[int]) -> Iterator[Found]:
     """Those of these posts that match, nearest first."""
-    if not view.raw.keys() >= numbers:
-        view.load_records(numbers)
     settings, bits, candidates = view.settings, int.from_bytes(ours.fingerprint), []
     for number in numbers:
+        if number not in view.raw:
+            view.load_records(numbers)
         theirs = traits_in(view.raw[number], settings)
         candidates.append(((bits ^ int.from_bytes(theirs.fingerprint)).bit_count(), number, theirs))
     for distance, number, theirs in sorted(candidates):
@@ -77,7 +35,7 @@ def _matches(view: View, scope: str, ours: Traits, numbers: Set[int]) -> Iterato
 
 
 def nearest(
-    view: View, scope: str, ours: Traits, numbers: Set[int], may_match: Callable[[Record], bool] | None
+    view: View, scope: str, ours: Traits, numbers: Collection[int], may_match: Callable[[Record], bool] | None
 ) -> Found | None:
     """The nearest living match, the earliest on a tie."""
     best: Found | None = None

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Protocol, TypeVar
 
 from dupwatch.judging import keys
-from dupwatch.judging.changes import Changes, State, Tally, filings_under
+from dupwatch.judging.changes import Array, Changes, Pairs, State, Tally, filings_under
 from dupwatch.judging.records import Record
 from dupwatch.settings import Settings
 
@@ -25,6 +25,8 @@ class Source(Protocol):
     def tail(self) -> Sequence[Changes]: ...
 
     def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]: ...
+
+    def pairs(self, wanted: Array) -> Pairs: ...
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]: ...
 

@@ -6,18 +6,30 @@ With the tail laid over them, up to a point later than every read, they are all 
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command
 from dupwatch.iteration import grouped
-from dupwatch.judging.changes import Changes, State
+from dupwatch.judging.changes import Array, Changes, Pairs, State
+from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
-from dupwatch.store.tables import Lookup, parts, record_questions
+from dupwatch.store.tables import Lookup, as_array, joined, parts, record_questions
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
+
+
+class Wanted(NamedTuple):
+    """What a batch is sure to ask for."""
+
+    keys: Collection[int] = ()
+    search_keys: Array = as_array(())
+    scopes: Collection[str] = ()
+    clusters: Collection[str] = ()
 
 
 class Snapshot:
@@ -32,18 +44,17 @@ class Snapshot:
         self.tail: list[Changes] = []
         self.round_trips = 0
         self._filed: dict[int, tuple[int, ...]] = {}
-        self._begun_with: Collection[int] = ()
+        self._pairs: dict[bytes, Pairs] = {}
         self._records: dict[int, bytes] = {}
         self._tallies: dict[str, str] = {}
         self._sizes: dict[str, int] = {}
         self._earliest: dict[tuple[int, int], dict[str, list[int]]] = {}
         self._times: dict[tuple[str, int], int | None] = {}
 
-    def begin(
-        self, keys: Collection[int] = (), scopes: Collection[str] = (), clusters: Collection[str] = ()
-    ) -> Callable[[], "Snapshot"]:
+    def begin(self, wanted: Wanted | None = None) -> Callable[[], "Snapshot"]:
         """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
-        layout, lookup, self._begun_with = self.layout, Lookup(self.layout, keys, self.latest.buckets), keys
+        layout, (keys, search_keys, scopes, clusters) = self.layout, wanted or Wanted()
+        lookup = Lookup(layout, np.concatenate((as_array(keys), search_keys.ravel())), self.latest.buckets)
         marks = [Mark.question(mark) for mark in layout.marks]
         scopes_by_stripe, tallies = self._by_name("HMGET", "scopes", scopes)
         clusters_by_stripe, sizes = self._by_name("ZMSCORE", "sizes", clusters)
@@ -57,7 +68,9 @@ class Snapshot:
             self._tallies |= _zipped(scopes_by_stripe, replies, _text)
             self._sizes |= _zipped(clusters_by_stripe, replies, _whole)
             if keys:
-                self._take(lookup, self.marks, list(replies))
+                self._pairs[search_keys.tobytes()] = found = self._found(lookup, self.marks, list(replies))
+                is_named = found.keys & 0xFF < FIRST_SEGMENT
+                self._keep(keys, Pairs(found.keys[is_named], found.numbers[is_named]))
             return self
 
         return wait
@@ -88,30 +101,41 @@ class Snapshot:
         return self._connection.calls(commands)
 
     def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]:
-        if wanted is not self._begun_with and (missing := set(wanted).difference(self._filed)):
-            self._look_up(missing, self.latest.buckets)
+        if missing := set(wanted).difference(self._filed):
+            self._keep(missing, self._look_up(as_array(missing), self.latest.buckets))
         return _picked(self._filed, wanted)
 
-    def _look_up(self, keys: Collection[int], buckets: int) -> None:
+    def _keep(self, keys: Collection[int], found: Pairs) -> None:
+        self._filed |= dict.fromkeys(keys, ())
+        for key, numbers in grouped(found.keys.tolist(), found.numbers.tolist()).items():
+            self._filed[key] = tuple(dict.fromkeys(numbers))
+
+    def pairs(self, wanted: Array) -> Pairs:
+        if (name := wanted.tobytes()) not in self._pairs:
+            self._pairs[name] = self._look_up(wanted.ravel(), self.latest.buckets)
+        return self._pairs[name]
+
+    def _look_up(self, keys: Array, buckets: int) -> Pairs:
         lookup, marks = Lookup(self.layout, keys, buckets), [Mark.question(mark) for mark in self.layout.marks]
         replies = self._ask([*marks, *lookup.commands, *marks])
-        self._take(lookup, [Mark.parse(*reply) for reply in replies[: len(marks)]], replies[len(marks) :])
+        return self._found(lookup, [Mark.parse(*reply) for reply in replies[: len(marks)]], replies[len(marks) :])
 
-    def _take(self, lookup: Lookup, before: Sequence[Mark], replies: Sequence[Any]) -> None:
+    def _found(self, lookup: Lookup, before: Sequence[Mark], replies: Sequence[Any]) -> Pairs:
         """A key is read again if its stripe had it in another bucket at any moment of the reading."""
-        layout = self.layout
-        self._filed |= lookup.found(replies[: -layout.shards])
+        layout, found = self.layout, lookup.found(replies[: -self.layout.shards])
         counts = [
             (first.buckets, Mark.parse(*last).buckets)
             for first, last in zip(before, replies[-layout.shards :], strict=True)
         ]
         if set(counts) == {(lookup.buckets, lookup.buckets)}:
-            return
+            return found
         for stripe, rows in parts(layout.stripe_of(lookup.keys)):
             keys, (first, last) = lookup.keys[rows], counts[stripe]
             used, was, now = (addresses(keys, buckets) for buckets in (lookup.buckets, first, last))
-            if moved := keys[(used != was) | (used != now)].tolist():
-                self._look_up(moved, last)
+            if len(moved := keys[(used != was) | (used != now)]):
+                stands = ~np.isin(found.keys, moved)
+                found = joined(Pairs(found.keys[stands], found.numbers[stands]), self._look_up(moved, last))
+        return found
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]:
         if missing := set(numbers).difference(self._records):

@@ -93,7 +93,7 @@ def send(connection: Connection, calls: Mapping[int, list[Command]]) -> Callable
 def _file(layout: Layout, stripes: list[_Steps], filings: Filings, buckets: int, action: str, command: str) -> None:
     if not filings.keys:
         return
-    keys, numbers = np.frombuffer(filings.keys, np.int64), np.frombuffer(filings.numbers, np.int64)
+    keys, numbers = filings.pairs()
     at = addresses(keys, buckets)
     # A stripe's sets get a label below those of the hashes.
     labels = np.where(layout.is_in_set(at), layout.stripe_of(at) - layout.shards, layout.page_hash(at))

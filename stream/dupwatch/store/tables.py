@@ -1,13 +1,13 @@
 """Packs and searches buckets for whole arrays of keys at once: a set for a segment, a page for any other table."""
 
 from collections.abc import Collection, Iterator, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from dupwatch.client import wire
 from dupwatch.client.wire import Command, Packed
+from dupwatch.judging.changes import Pairs
 from dupwatch.store.layout import TAG_SHIFT, Array, Layout, addresses
 
 # A member is a key's tag and a record's number: 3 and 5 bytes in a page, and 7 and 12 digits in a set.
@@ -20,6 +20,16 @@ _SCAN = wire.arguments(["SSCAN"]), wire.arguments([0, "MATCH"]), wire.arguments(
 
 def as_array(values: Collection[int]) -> Array:
     return np.fromiter(values, np.int64, len(values))
+
+
+def joined(first: Pairs, second: Pairs) -> Pairs:
+    return Pairs(*map(np.concatenate, zip(first, second, strict=True)))
+
+
+def _distinct(values: Array) -> Array:
+    """In order. Several times quicker than `np.unique` for so few."""
+    ordered = np.sort(values)
+    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
 
 
 def parts(labels: Array) -> Iterator[tuple[int, Array]]:
@@ -46,8 +56,7 @@ def page_members(keys: Array, numbers: Array) -> Array:
 
 def page_edits(keys: Array, numbers: Array, at: Array) -> tuple[bytes, bytes]:
     """For apply.lua: the distinct fields, and for each key its field's place among them and its member."""
-    ordered = np.sort(at)
-    fields = np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
+    fields = _distinct(at)
     places = fields.searchsorted(at)
     edits = np.concatenate((_bytes_of(places + 1, 2), page_members(keys, numbers)), axis=1)
     return _bytes_of(fields, _FIELD_BYTES).tobytes(), edits.tobytes()
@@ -88,12 +97,12 @@ def filings_in(address: int, members: bytes | Sequence[bytes]) -> Iterator[tuple
 class Lookup:
     """The commands that find what is filed under some keys, if the tables have this many buckets."""
 
-    def __init__(self, layout: Layout, keys: Collection[int], buckets: int) -> None:
-        self._wanted, self.keys, self.buckets = keys, as_array(keys), buckets
+    def __init__(self, layout: Layout, keys: Array, buckets: int) -> None:
+        self.keys, self.buckets = _distinct(keys), buckets
         self.commands: list[Command] = []
         self._page_keys: list[Array] = []
         self._set_keys: list[int] = []
-        if keys:
+        if len(keys):
             in_sets = layout.is_in_set(self.keys)
             self._ask_pages(layout, self.keys[~in_sets])
             self._ask_sets(layout, self.keys[in_sets])
@@ -115,29 +124,27 @@ class Lookup:
             self.commands += map(template.__mod__, zip(*values[:, rows].tolist(), strict=True))
             self._set_keys += keys[rows].tolist()
 
-    def found(self, replies: Sequence[Any]) -> dict[int, tuple[int, ...]]:
-        filed: dict[int, tuple[int, ...]] = dict.fromkeys(self._wanted, ())
-        if count := len(self._page_keys):
-            filed.update(
-                _in_pages(np.concatenate(self._page_keys), [page or b"" for some in replies[:count] for page in some])
-            )
+    def found(self, replies: Sequence[Any]) -> Pairs:
+        keys, numbers, count = [], [], len(self._page_keys)
         for key, (_, members) in zip(self._set_keys, replies[count:], strict=True):
-            if members:
-                filed[key] = tuple({int(member[7:]) for member in members if member.isdigit() and len(member) == 19})
-        return filed
+            for member in members:
+                if member.isdigit() and len(member) == 19:
+                    keys.append(key)
+                    numbers.append(int(member[7:]))
+        in_sets = Pairs(as_array(keys), as_array(numbers))
+        if not count:
+            return in_sets
+        pages = [page or b"" for some in replies[:count] for page in some]
+        return joined(in_sets, _in_pages(np.concatenate(self._page_keys), pages))
 
 
-def _in_pages(keys: Array, pages: list[bytes]) -> Iterator[tuple[int, tuple[int, ...]]]:
+def _in_pages(keys: Array, pages: list[bytes]) -> Pairs:
     sizes, damage = np.divmod(np.fromiter(map(len, pages), np.int64, len(pages)), MEMBER_BYTES)
     if damage.any():
         pages = [page[: MEMBER_BYTES * size] for page, size in zip(pages, sizes.tolist(), strict=True)]
-    members = np.frombuffer(b"".join(pages), ">i8")
-    (hits,) = (members >> _NUMBER_BITS == (keys >> TAG_SHIFT).repeat(sizes)).nonzero()
-    numbers = tuple((members[hits] & (1 << _NUMBER_BITS) - 1).tolist())
-    ends = hits.searchsorted(np.concatenate(([0], sizes.cumsum())))  # of each key's share of the numbers
-    (rows,) = (ends[1:] != ends[:-1]).nonzero()
-    shares = [numbers[start:end] for start, end in pairwise([0, *ends[rows + 1].tolist()])]
-    return zip(keys[rows].tolist(), shares, strict=True)
+    members, askers = np.frombuffer(b"".join(pages), ">i8"), keys.repeat(sizes)
+    (hits,) = (members >> _NUMBER_BITS == askers >> TAG_SHIFT).nonzero()
+    return Pairs(askers[hits], members[hits] & (1 << _NUMBER_BITS) - 1)
 
 
 def record_questions(layout: Layout, numbers: Collection[int]) -> tuple[list[int], list[Command]]:

@@ -3,18 +3,17 @@
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from typing import TypeVar
 
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.view import View
 from dupwatch.store import stripes
 from dupwatch.store.commits import END, Committer
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS
 from dupwatch.store.meta import Meta, Store
-from dupwatch.store.snapshot import Snapshot
+from dupwatch.store.snapshot import Snapshot, Wanted
 
 log = logging.getLogger("dupwatch")
 Result = TypeVar("Result")
@@ -39,15 +38,13 @@ class Writer:
 
     def change(self, decide: Callable[[Draft], Result], frees_memory: bool = False) -> Result:
         """All four steps. `decide` may run several times, and its last result is returned."""
-        result = self.commit(decide, lambda view: None, None, frees_memory)
+        result = self.commit(decide, lambda draft: None, None, frees_memory)
         self.settle()
         return result
 
-    def start_reading(
-        self, keys: Collection[int] = (), scopes: Collection[str] = (), clusters: Collection[str] = ()
-    ) -> Callable[[], Draft]:
+    def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Draft]:
         """Returns at once, with the function that waits for the reading."""
-        wait = Snapshot(self._connection, self._layout, self._buckets).begin(keys, scopes, clusters)
+        wait = Snapshot(self._connection, self._layout, self._buckets).begin(wanted)
         return lambda: self._draft(wait())
 
     def _draft(self, snapshot: Snapshot) -> Draft:
@@ -58,7 +55,7 @@ class Writer:
     def commit(
         self,
         decide: Callable[[Draft], Result],
-        load: Callable[[View], object],
+        load: Callable[[Draft], object],
         loaded: Draft | None = None,
         frees_memory: bool = False,
     ) -> Result:

@@ -1,0 +1,68 @@
+"""The searches of one batch in one draft."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dupwatch.judging import keys, matching
+from dupwatch.judging.changes import Array, Changes
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.matching import Found
+from dupwatch.judging.records import Record
+from dupwatch.judging.rule import Traits
+from dupwatch.judging.shelves import Shelves, Shortlist
+
+MayMatch = Callable[[Record], bool] | None
+
+
+class Searches:
+    """`search_keys` has a row for each post. The draft learns of what was filed under them at `finish`."""
+
+    def __init__(self, draft: Draft, search_keys: Array) -> None:
+        self._draft, self._shelves = draft, Shelves(search_keys, draft.settings)
+        self.candidates = self.cuts = 0
+        self._shelves.add(draft.source.pairs(search_keys))
+        for changes in draft.overlays:
+            self._take_in(changes, 0, 0)
+
+    def _take_in(self, changes: Changes, filed: int, unfiled: int) -> None:
+        self._shelves.add(changes.filed.pairs(filed))
+        self._shelves.remove(changes.unfiled.pairs(unfiled))
+        self._seen = len(changes.filed.keys), len(changes.unfiled.keys)
+
+    def candidates_of(self, rows: list[int]) -> list[int]:
+        return self._shelves.candidates(rows)
+
+    def file_and_match(self, row: int, scope: str, ours: Traits, may_match: MayMatch) -> tuple[Found | None, bytes]:
+        """For the draft's next record: its match, and which of its keys were full."""
+        shortlist = self._shortlist(row, self._draft.next_number)
+        return self._nearest(shortlist, scope, ours, may_match), shortlist.full
+
+    def match_as(self, twin: Record, row: int, ours: Traits, may_match: MayMatch) -> Found | None:
+        """A repeat searches as its twin would, whose keys differ if the weights have moved."""
+        settings = self._draft.settings
+        if (ours.fingerprint, ours.samples) == (twin.fingerprint, twin.samples):
+            shortlist = self._shortlist(row, 0)
+        else:
+            self.finish()
+            under = keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)
+            shortlist = Searches(self._draft, np.array([under]))._shortlist(0, 0)
+        return self._nearest(shortlist, twin.scope, twin.traits, may_match)
+
+    def finish(self) -> None:
+        self._draft.changes.filed.extend(self._shelves.take_filings())
+
+    def _shortlist(self, row: int, file_as: int) -> Shortlist:
+        changes = self._draft.changes
+        if len(changes.unfiled.keys) > self._seen[1]:  # posts have left, and copies may have taken their places
+            self.finish()
+            self._take_in(changes, *self._seen)
+        return self._shelves.search(row, file_as)
+
+    def _nearest(self, shortlist: Shortlist, scope: str, ours: Traits, may_match: MayMatch) -> Found | None:
+        numbers, _, is_cut = shortlist
+        self.candidates += len(numbers)
+        if is_cut:
+            self.cuts += 1
+            self._draft.tally(scope).cuts += 1
+        return matching.nearest(self._draft, scope, ours, numbers, may_match) if numbers else None

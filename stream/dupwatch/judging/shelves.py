@@ -1,0 +1,192 @@
+"""What is filed under the search keys of a batch, and which of those posts each search compares.
+
+A batch has thousands of such keys, most of them empty, so they are kept in arrays and walked by compiled loops.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dupwatch.compiling import compiled
+from dupwatch.judging.changes import Array, Pairs
+from dupwatch.judging.keys import FIRST_SEGMENT
+from dupwatch.settings import Settings
+
+# With more posts than this under our segment keys, ranking would cost more than comparing them all.
+_MOST_RANKED = 100
+# The vote of one key that four posts or more have. Squeezed views share those by a common phrase.
+_FAINT_VOTE = 19
+_CERTAIN = 1 << 20  # a vote that needs no ranking
+
+# A shelf is a row of an open hash table. Its posts are a chain of links, of which row 0 counts those in use.
+_KEY, _SIZE, _LAST = 0, 1, 2
+_NUMBER, _PREVIOUS = 0, 1
+
+
+class Shortlist(NamedTuple):
+    numbers: list[int]
+    full: bytes  # those of our keys that have no room for another post, counted as the tables are
+    is_cut: bool  # whether a limit may have hidden a match
+
+
+class Shelves:
+    def __init__(self, keys: Array, settings: Settings) -> None:
+        """`keys` has a row for each post."""
+        self._keys, self._filed_as = keys, np.zeros(keys.shape, np.int64)
+        self._shelves = np.full((1 << (2 * keys.size).bit_length(), 3), -1, np.int64)
+        self._places = _put_up(self._shelves, keys)
+        self._links = np.zeros((1 + keys.size, 2), np.int64)
+        faint = _FAINT_VOTE if settings.is_robust else 0
+        self._limits = np.array([settings.segments, settings.segment_limit, settings.set_limit, faint])
+
+    def add(self, filed: Pairs) -> None:
+        """Those of other keys are passed over."""
+        if len(filed.keys):
+            self._links = _add(self._shelves, self._links, *filed, self._keys.size)
+
+    def remove(self, unfiled: Pairs) -> None:
+        if len(unfiled.keys):
+            _remove(self._shelves, self._links, *unfiled)
+
+    def candidates(self, rows: list[int]) -> list[int]:
+        """Those of all these posts' shortlists, as they stand."""
+        wanted = np.array(rows, np.int64)
+        return _all_shortlisted(self._shelves, self._links, self._places, wanted, self._limits)
+
+    def search(self, row: int, file_as: int = 0) -> Shortlist:
+        """Given a number, the post is then filed under those of its keys that have room."""
+        numbers, full, is_cut = _search(
+            self._shelves, self._links, self._places, self._filed_as, self._limits, row, file_as
+        )
+        return Shortlist(numbers, bytes(full), is_cut)
+
+    def take_filings(self) -> Pairs:
+        """What searches have filed since this was last asked."""
+        is_filed = self._filed_as != 0
+        filings = Pairs(self._keys[is_filed], self._filed_as[is_filed])
+        self._filed_as[:] = 0
+        return filings
+
+
+@compiled
+def _place_of(shelves: Array, key: int) -> int:
+    """That of its shelf, or of a free one."""
+    mask = len(shelves) - 1
+    place = key * 0x1E3779B1 >> 20 & mask
+    while shelves[place, _KEY] != key and shelves[place, _KEY] >= 0:
+        place = place + 1 & mask
+    return place
+
+
+@compiled
+def _put_up(shelves: Array, keys: Array) -> Array:
+    places = np.empty(keys.shape, np.int64)
+    for row in range(keys.shape[0]):
+        for column in range(keys.shape[1]):
+            places[row, column] = place = _place_of(shelves, keys[row, column])
+            shelves[place, _KEY], shelves[place, _SIZE], shelves[place, _LAST] = keys[row, column], 0, 0
+    return places
+
+
+@compiled
+def _append(shelves: Array, links: Array, place: int, number: int) -> None:
+    links[0, _NUMBER] = link = links[0, _NUMBER] + 1
+    links[link, _NUMBER], links[link, _PREVIOUS] = number, shelves[place, _LAST]
+    shelves[place, _SIZE], shelves[place, _LAST] = shelves[place, _SIZE] + 1, link
+
+
+@compiled
+def _add(shelves: Array, links: Array, keys: Array, numbers: Array, spare: int) -> Array:
+    """Returns the links, with room for `spare` more."""
+    if links[0, _NUMBER] + len(keys) + spare >= len(links):
+        links = np.concatenate((links, np.zeros((len(links) + len(keys), 2), np.int64)))
+    for at in range(len(keys)):
+        place = _place_of(shelves, keys[at])
+        link = shelves[place, _LAST]
+        while link > 0 and links[link, _NUMBER] != numbers[at]:
+            link = links[link, _PREVIOUS]
+        if link == 0:
+            _append(shelves, links, place, numbers[at])
+    return links
+
+
+@compiled
+def _remove(shelves: Array, links: Array, keys: Array, numbers: Array) -> None:
+    for at in range(len(keys)):
+        place = _place_of(shelves, keys[at])
+        link = last = shelves[place, _LAST]
+        while link > 0 and links[link, _NUMBER] != numbers[at]:
+            link = links[link, _PREVIOUS]
+        if link > 0:
+            links[link, _NUMBER] = links[last, _NUMBER]
+            shelves[place, _SIZE], shelves[place, _LAST] = shelves[place, _SIZE] - 1, links[last, _PREVIOUS]
+
+
+@compiled
+def _is_full(size: int, column: int, limits: Array) -> bool:
+    return bool(size >= (limits[1] if column < limits[0] else limits[2]))
+
+
+@compiled
+def _votes(shelves: Array, links: Array, places: Array, limits: Array) -> tuple[list[int], list[int]]:
+    """The posts on these shelves, oldest first, and each one's vote."""
+    segments, segment_limit, set_limit, _ = limits
+    ballots = [0][:0]
+    for column, place in enumerate(places):
+        size, link = shelves[place, _SIZE], shelves[place, _LAST]
+        # Only a wave fills the key of a wide segment, and any of its posts will do.
+        is_certain = column < segments and (size < segment_limit or segment_limit > set_limit)
+        while link:
+            # A rare key counts a little more.
+            ballots.append(links[link, _NUMBER] << 8 | (0 if is_certain else 16 + 15 // size))
+            link = links[link, _PREVIOUS]
+    numbers, votes = ballots[:0], ballots[:0]
+    if len(ballots) > 1:
+        ballots.sort()
+    for ballot in ballots:
+        if not numbers or numbers[-1] != ballot >> 8:
+            numbers.append(ballot >> 8)
+            votes.append(0)
+        votes[-1] = min(_CERTAIN, votes[-1] + (ballot & 0xFF or _CERTAIN))
+    return numbers, votes
+
+
+@compiled
+def _shortlist(shelves: Array, links: Array, places: Array, limits: Array) -> tuple[list[int], bool]:
+    """All posts that share a segment, then those that share most samples; and whether that left some out."""
+    numbers, votes = _votes(shelves, links, places, limits)
+    room, faint = (limits[2] + 1) // 2, limits[3]
+    if len(numbers) <= room or votes.count(_CERTAIN) > _MOST_RANKED:
+        return numbers, False
+    chosen = numbers[:0]
+    while True:
+        leader = 0
+        for at in range(len(votes)):
+            leader = at if votes[at] > votes[leader] else leader  # the older on a tie
+        if votes[leader] <= faint or (votes[leader] < _CERTAIN and not room):
+            return chosen, votes[leader] > faint
+        chosen.append(numbers[leader])
+        room, votes[leader] = room - (votes[leader] < _CERTAIN), 0
+
+
+@compiled
+def _all_shortlisted(shelves: Array, links: Array, places: Array, rows: Array, limits: Array) -> list[int]:
+    numbers = [0][:0]
+    for row in rows:
+        numbers.extend(_shortlist(shelves, links, places[row], limits)[0])
+    return numbers
+
+
+@compiled
+def _search(
+    shelves: Array, links: Array, places: Array, filed_as: Array, limits: Array, row: int, number: int
+) -> tuple[list[int], list[int], bool]:
+    numbers, is_cut = _shortlist(shelves, links, places[row], limits)
+    full = numbers[:0]
+    for column, place in enumerate(places[row]):
+        if _is_full(shelves[place, _SIZE], column, limits):
+            full.append(FIRST_SEGMENT + column)
+        elif number:
+            _append(shelves, links, place, number)
+            filed_as[row, column] = number
+    return numbers, full, is_cut or len(full) > 0
