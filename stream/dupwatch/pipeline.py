@@ -5,6 +5,7 @@ import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TypeVar
 
 from dupwatch.client.patience import UnavailableError
@@ -37,8 +38,15 @@ class _Run:
     batch: Batch
     posts: list[Post]
     arrivals: decisions.Batch
+    reading: Callable[[], Draft] | None = None
     loaded: Draft | None = None
     searches: Searches = field(init=False)
+
+    def wanted(self) -> Wanted:
+        # Most posts are originals, and so name their own cluster.
+        clusters = {keys.cluster_ranking(post.scope, post.id) for post in self.arrivals.posts}
+        scopes = {post.scope for post in self.posts}
+        return Wanted(self.arrivals.named_keys(), self.arrivals.search_keys, scopes, clusters)
 
     def load(self, draft: Draft) -> None:
         self.searches = decisions.load(draft, self.arrivals)
@@ -67,29 +75,23 @@ class Pipeline:
         shelves.candidates([0])
 
     def judge(self, posts: Sequence[Post]) -> list[Verdict]:
-        """Reading ahead and applying behind only save time. If they fail, the commit or the last step does it."""
+        """Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
+
+        Redis applies one run while the one after next is fingerprinted, and reads that while the next is decided.
+        """
         verdicts: list[Verdict] = []
         previous = None
-        for run in self._fingerprinted(posts):
-            reading = None
+        for run in chain(self._fingerprinted(posts), [None]):
             with contextlib.suppress(UnavailableError):
-                scopes = {post.scope for post in run.posts}
-                # Most posts are originals, and so name their own cluster.
-                clusters = {keys.cluster_ranking(post.scope, post.id) for post in run.arrivals.posts}
-                reading = self._writer.start_reading(
-                    Wanted(run.arrivals.named_keys(), run.arrivals.search_keys, scopes, clusters)
-                )
+                if previous and previous.reading:
+                    previous.load(draft := previous.reading())
+                    previous.loaded = draft
+                if run:
+                    run.reading = self._writer.start_reading(run.wanted())
             if previous:
                 verdicts += self._commit(previous)
-            with contextlib.suppress(UnavailableError):
-                if reading:
-                    run.load(draft := reading())
-                    run.loaded = draft
-                self._writer.start_applying()
             previous = run
-        if previous:
-            verdicts += self._commit(previous)
-            self._patience.insist(self._following, lambda: self._writer.settle())
+        self._patience.insist(self._following, lambda: self._writer.settle())
         return verdicts
 
     def _fingerprinted(self, posts: Sequence[Post]) -> Iterator[_Run]:
@@ -124,6 +126,8 @@ class Pipeline:
             return self._writer.commit(run.decide, run.load, loaded)
 
         decision = self._patience.insist(self._following, attempt)
+        with contextlib.suppress(UnavailableError):
+            self._writer.start_applying()
         self._index.events.update(candidates=decision.searches.candidates, cut_searches=decision.searches.cuts)
         # Counting duplicates too would let a wave wear down the weight of its own words.
         originals = [row for row in decision.new_originals if run.posts[row].features is None]

@@ -118,7 +118,7 @@ FIXED = tuple(name for name in Settings.__annotations__ if name not in SHARED + 
 OPTIONAL = ("disguises", "ignore")
 
 PROFILES = {
-    "robust": Settings(profile="robust", samples=24, threshold=256, disguises=True),
+    "robust": Settings(profile="robust", samples=20, threshold=256, disguises=True),
     "posts": Settings(),
     "classic": Settings(
         profile="classic",

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,25 +18,8 @@ from dupwatch.settings import Settings
 
 _BATCH_CHARACTERS = 200_000
 _HEAVIEST_OWN_WEIGHT = 4095
-_SQUEEZED_GRAMS, _SQUEEZED_LONG_GRAMS = np.array([3, 4], np.int64), 8
 
-
-class _Features(NamedTuple):
-    """Of a batch of texts, one after another."""
-
-    hashes: Array
-    weights: Array
-    spans: Array
-    ends: Array
-
-    def with_own(self, own: Mapping[int, tuple[Array, Array]]) -> "_Features":
-        """With these hashes and weights in rows that had none."""
-        hashes, weights, spans, ends = self
-        for row, (own_hashes, own_weights) in own.items():
-            hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
-            spans = np.insert(spans, ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
-            ends[row:] += len(own_hashes)
-        return _Features(hashes, weights, spans, ends)
+OwnFeatures = Mapping[int, tuple[Array, Array]]  # hashes and weights, by row
 
 
 @dataclass(frozen=True)
@@ -102,31 +84,36 @@ class Fingerprinter:
         wordings = [wording[:MAX_TEXT_CHARACTERS] for wording in wordings]
         codes = np.frombuffer("".join(wordings).encode("utf-32-le"), np.uint32)
         ends = np.fromiter(accumulate(map(len, wordings)), np.int64, len(wordings))
-        features = self._weighed(codes, ends, frequencies).with_own(own)
-        fingerprints = kernel.simhash(features.hashes, features.weights, features.ends, settings.bits // 8)
-        if not settings.is_robust:
-            keys = self._keys(fingerprints, features)
-            return Batch(wordings, [b""] * len(posts), digests, skipped, fingerprints, keys, *features)
+        hashes, weights, spans, feature_ends = self._features(codes, ends, frequencies)
+        for row, (own_hashes, _) in reversed(own.items()):
+            spans = np.insert(spans, feature_ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
+        hashes, weights, feature_ends = _with_own(hashes, weights, feature_ends, own)
+        fingerprints = kernel.simhash(hashes, weights, feature_ends, settings.bits // 8)
+        if settings.is_robust:
+            views, keys = self._squeezed(codes, ends, fingerprints, own)
+        else:
+            views, keys = [b""] * len(posts), self._keys(fingerprints, hashes, weights, feature_ends)
+        return Batch(wordings, views, digests, skipped, fingerprints, keys, hashes, weights, spans, feature_ends)
 
-        stored, letters, ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
-        grams = _Features(*kernel.extract(letters, ends, _SQUEEZED_GRAMS, _SQUEEZED_LONG_GRAMS, False, 1, self._seed))
-        anchors = squeezing.anchors(letters, ends, fingerprints, settings.anchors, self._seed)
-        keys = np.concatenate((self._keys(fingerprints, grams.with_own(own)), anchors), axis=1)
-        joined = stored.tobytes().decode("utf-32-le")
-        views = [squeezed.for_storing(joined[start:end]) for start, end in pairwise([0, *ends.tolist()])]
-        return Batch(wordings, views, digests, skipped, fingerprints, keys, *features)
-
-    def _weighed(self, codes: Array, ends: Array, frequencies: Frequencies) -> _Features:
+    def _features(self, codes: Array, ends: Array, frequencies: Frequencies) -> tuple[Array, Array, Array, Array]:
         settings = self._settings
         by_words, max_tf = settings.features != "chars", 1 if settings.weights == "none" else settings.max_tf
-        found = _Features(*kernel.extract(codes, ends, self._sizes, settings.long_grams, by_words, max_tf, self._seed))
+        found = kernel.extract(codes, ends, self._sizes, settings.long_grams, by_words, max_tf, self._seed)
         if settings.weights == "tfidf":
-            kernel.apply_idf(found.hashes, found.weights, frequencies.counts, frequencies.share_scale, IDF)
+            kernel.apply_idf(found[0], found[1], frequencies.counts, frequencies.share_scale, IDF)
         return found
 
-    def _keys(self, fingerprints: Array, features: _Features) -> Array:
-        settings, (hashes, weights, _, ends) = self._settings, features
-        drawn = settings.samples - settings.anchors
+    def _squeezed(self, codes: Array, ends: Array, fingerprints: Array, own: OwnFeatures) -> tuple[list[bytes], Array]:
+        """Each text's squeezed view, and the keys that go with it."""
+        stored, letters, ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
+        drawn = self._keys(fingerprints, *_with_own(*squeezing.runs_to_draw_from(letters, ends, self._seed), own))
+        anchors = squeezing.anchors(letters, ends, fingerprints, self._settings.anchors, self._seed)
+        joined = stored.tobytes().decode("utf-32-le")
+        views = [squeezed.for_storing(joined[start:end]) for start, end in pairwise([0, *ends.tolist()])]
+        return views, np.concatenate((drawn, anchors), axis=1)
+
+    def _keys(self, fingerprints: Array, hashes: Array, weights: Array, ends: Array) -> Array:
+        settings, drawn = self._settings, self._settings.samples - self._settings.anchors
         return kernel.set_keys(fingerprints, settings.segments, settings.segment_bits, hashes, weights, ends, drawn)
 
     def count(self, posts: Iterable[Post], frequencies: Frequencies) -> int:
@@ -174,6 +161,13 @@ class Fingerprinter:
     def _hash(name: str, key: bytes) -> int:
         encoded = name.encode(errors="surrogatepass")
         return int.from_bytes(hashlib.blake2b(encoded, digest_size=8, key=key).digest())
+
+
+def _with_own(hashes: Array, weights: Array, ends: Array, own: OwnFeatures) -> tuple[Array, Array, Array]:
+    for row, (own_hashes, own_weights) in own.items():
+        hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
+        ends[row:] += len(own_hashes)
+    return hashes, weights, ends
 
 
 def runs(posts: Iterable[Post], most: int) -> Iterator[list[Post]]:

@@ -7,6 +7,9 @@ from dupwatch.compiling import compiled
 from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, Array, mix
 
 ANCHOR_LETTERS = 12
+_SHORT_RUNS, _LONG_RUN = (3, 4), 8
+# Long texts share most short runs whatever they say. Between these lengths ever more of the runs are long ones.
+_FADE_FROM, _FADE_TO = 400, 1200
 
 
 def _table(letters: dict[str, str]) -> Array:
@@ -35,18 +38,40 @@ def squeeze(codes: Array, text_ends: Array, stored_as: Array, read_as: Array) ->
 
 
 @compiled
-def _run_hashes(text: Array, seed: np.uint64, hashes: Array, count: int) -> int:
-    """Append the hash of each run of `ANCHOR_LETTERS`; returns the new total."""
+def _run_hashes(text: Array, size: int, seed: np.uint64, hashes: Array, count: int) -> int:
+    """Append the hash of each run of so many letters; returns the new total."""
     for start in range(len(text)):
         value, units, end = seed, 0, start
-        while end < len(text) and units < ANCHOR_LETTERS:
+        while end < len(text) and units < size:
             units += 2 if text[end] >= FIRST_WIDE else 1
             value = (value ^ U64(text[end])) * PRIME
             end += 1
-        if units >= ANCHOR_LETTERS:
+        if units >= size:
             hashes[count] = mix(value)
             count += 1
     return count
+
+
+@compiled
+def runs_to_draw_from(codes: Array, text_ends: Array, seed: np.uint64) -> tuple[Array, Array, Array]:
+    """Hashes, weights and ends. A run may come twice, which changes no draw."""
+    room = len(codes) * (len(_SHORT_RUNS) + 1) + len(text_ends)
+    hashes, weights, ends = np.empty(room, U64), np.empty(room, np.int32), np.empty_like(text_ends)
+    start = count = 0
+    for number in range(len(text_ends)):
+        text, start, first = codes[start : text_ends[number]], text_ends[number], count
+        fade = min(max(0, len(text) - _FADE_FROM), _FADE_TO - _FADE_FROM)
+        if fade < _FADE_TO - _FADE_FROM:
+            for size in _SHORT_RUNS:
+                count = _run_hashes(text, size, seed, hashes, count)
+            if count == first and len(text):  # too short for any
+                hashes[count], count = mix(seed + U64(text[0]) * PRIME + U64(text[-1])), count + 1
+            weights[first:count] = _FADE_TO - _FADE_FROM - fade
+        if fade:
+            first, count = count, _run_hashes(text, _LONG_RUN, seed, hashes, count)
+            weights[first:count] = fade
+        ends[number] = count
+    return hashes[:count], weights[:count], ends
 
 
 @compiled
@@ -60,9 +85,10 @@ def anchors(codes: Array, text_ends: Array, fingerprints: Array, count: int, see
     for number in range(len(text_ends)):
         text, start = codes[start : text_ends[number]], text_ends[number]
         if len(text) <= MOST_STORED:
-            runs = _run_hashes(text, seed, hashes, 0)
+            runs = _run_hashes(text, ANCHOR_LETTERS, seed, hashes, 0)
         else:
-            runs = _run_hashes(text[-half:], seed, hashes, _run_hashes(text[:half], seed, hashes, 0))
+            runs = _run_hashes(text[:half], ANCHOR_LETTERS, seed, hashes, 0)
+            runs = _run_hashes(text[-half:], ANCHOR_LETTERS, seed, hashes, runs)
         spare = seed  # a post's keys must all differ, so one that has too few runs gets keys that no other has
         for byte in fingerprints[number, :8]:
             spare = (spare ^ U64(byte)) * PRIME
