@@ -3,7 +3,7 @@ from itertools import combinations
 from pathlib import Path
 
 from tests.support.commands import as_json, jsonl, rows, run
-from tests.support.posts import BAKERY, BRIDGE, edited, mixed, sentence
+from tests.support.posts import BAKERY, BRIDGE, edited, leet, mixed, sentence
 
 
 def test_compare_explains_a_match():
@@ -56,7 +56,7 @@ def test_tune_finds_a_threshold_that_separates_the_labels():
     Path("in.csv").write_text(
         "text,Family\n" + "".join(f"{text},{int(post_id) // 4}\n" for post_id, text in mixed(200))
     )
-    found = as_json("tune", "in.csv", "--label-field", "family")
+    found = as_json("tune", "in.csv", "--label-field", "family", "--no-disguises")
     assert (found["best"]["f1"], found["exact_repeats"], sum(row["posts"] for row in found["histogram"])) == (
         1,
         50,
@@ -66,3 +66,27 @@ def test_tune_finds_a_threshold_that_separates_the_labels():
     assert [example["distance"] <= found["threshold"] for example in found["examples"]] == [True] * 3 + [False] * 3
     assert "Best: --threshold" in run("tune", "in.csv", "--label-field", "family").out
     assert "--label-field" in run("tune", "in.csv", "--label-field", "kin", code=2).err
+
+
+def test_compare_pairs_tune_and_the_report_follow_the_rule_of_the_index():
+    footer = "sent from the riverside community noticeboard, where all neighbours are always welcome to post their news"
+    texts = [BRIDGE, leet(BRIDGE), f"{sentence(1, 12)} {BRIDGE} {sentence(2, 12)}"]
+    texts += [f"Who has a spare wheelbarrow to lend {footer}", f"Choir practice moves to Thursday evening {footer}"]
+    Path("in.csv").write_text("text\tkind\n" + "".join(f"{text}\t{'aaabc'[n]}\n" for n, text in enumerate(texts)))
+    verdicts = rows("scan", "in.csv", "--report", "out.html")
+    assert [verdict["match"] for verdict in verdicts] == [None, "disguised", "contained", None, None]
+    assert all(kind in Path("out.html").read_text() for kind in ("disguised", "contained"))
+    pairs = {(row["a"][4:], row["b"][4:]): row["match"] for row in rows("pairs", "in.csv")}
+    assert pairs == {("1", "2"): "disguised", ("1", "3"): "contained", ("2", "3"): "contained"}
+    tuned = as_json("tune", "in.csv", "--label-field", "kind")
+    assert tuned["scores"][tuned["threshold"]]["f1"] == 1
+    shared = as_json("compare", *texts[3:])
+    assert (shared["status"], shared["distance"] <= shared["threshold"]) == ("original", True)
+    assert "only share a footer" in shared["explanation"]
+    assert "respelling" in run("compare", *texts[:2]).out
+
+
+def test_compare_says_what_an_index_would_when_two_posts_share_no_key():
+    found = as_json("compare", BRIDGE, edited(edited(BRIDGE, 1), 2), "--profile", "posts", "--samples", 0)
+    assert (found["status"], found["distance"] <= found["threshold"], found["shared_keys"]) == ("original", True, 0)
+    assert "within the threshold; but they share no key" in found["explanation"]

@@ -15,13 +15,13 @@ from dupwatch.client.topology import slot_of
 from dupwatch.client.wire import tagged
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.judging import decisions
+from dupwatch.judging import decisions, maintenance
 from dupwatch.settings import create
 from dupwatch.store import commits, stripes, writer
 from tests.model import Model
 from tests.support.posts import BRIDGE, distinct
 
-SETTINGS = {"weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
+SETTINGS = {"disguises": False, "weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
 TEXTS = [shape(f"{text} {ending}") for _, text in distinct(2) for ending in "abc" for shape in (str, str.upper)]
 HEAD = "dupwatch:{default}:head"
 
@@ -47,11 +47,11 @@ class Stage:
         monkeypatch.setattr(
             Connection, "send", lambda *arguments, **options: self._send_in_pieces(*arguments, **options)
         )
-        for name in ("decide", "forget"):
-            monkeypatch.setattr(decisions, name, functools.partial(self._noting, getattr(decisions, name)))
+        for module, name in ((decisions, "decide"), (maintenance, "forget")):
+            monkeypatch.setattr(module, name, functools.partial(self._noting, getattr(module, name)))
 
-    def _noting(self, decide, draft, **arguments):
-        result = decide(draft, **arguments)
+    def _noting(self, decide, draft, *rest, **arguments):
+        result = decide(draft, *rest, **arguments)
         self._local.decided = (draft.now, arguments, result)
         return result
 

@@ -78,14 +78,14 @@ def test_forgetting_reaches_the_journal(open_detector, index, server):
 def test_a_large_commit_is_not_starved_by_small_ones(server, monkeypatch):
     decide, attempts, refused = decisions.decide, Counter(), []
 
-    def interrupted(draft, posts):
+    def interrupted(draft, searches, posts):
         attempts[len(posts)] += 1
         if len(posts) > 1:
             if server.client.zcard("dupwatch:{default}:queue"):
                 refused.append(True)  # a small one would now wait its turn
             else:
                 small.check(f"small{attempts.total()}", BRIDGE)
-        return decide(draft, posts)
+        return decide(draft, searches, posts)
 
     with Detector(server.url) as large, Detector(server.url) as small, Index(server.url) as index:
         monkeypatch.setattr(decisions, "decide", interrupted)
@@ -113,4 +113,4 @@ def test_scripts_are_short_and_judging_knows_no_redis():
     source = ROOT / "stream" / "dupwatch"
     assert sum(len(path.read_text().splitlines()) for path in source.rglob("*.lua")) < 150
     imports = re.findall(r"from dupwatch\.(\w+)", "".join(path.read_text() for path in source.glob("judging/*.py")))
-    assert set(imports) <= {"judging", "settings", "model", "errors"}
+    assert set(imports) <= {"judging", "cleaning", "compiling", "iteration", "times", "settings", "model", "errors"}

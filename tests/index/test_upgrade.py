@@ -108,9 +108,19 @@ def test_what_the_first_release_stored_gives_the_verdicts_that_it_would(server, 
     run("index", "import", "old.jsonl", "--data-dir", "twin", env=old)
     if kept == "as an export":
         run("index", "import", "old.jsonl", *(place := ["--redis", server.url]))
-    assert as_json("index", "show", "b", *place) == as_json("index", "show", "b", "--data-dir", "twin", env=old)
-    assert rows("scan", "posts.jsonl", *place) == first
-    assert rows("scan", "-", *place, stdin=jsonl(LATER)) == rows(
-        "scan", "-", "--data-dir", "twin", stdin=jsonl(LATER), env=old
+    assert_extends(
+        [as_json("index", "show", "b", *place)], [as_json("index", "show", "b", "--data-dir", "twin", env=old)]
     )
+    assert_extends(rows("scan", "posts.jsonl", *place), first)
+    later = [
+        rows("scan", "-", *where, stdin=jsonl(LATER), env=env)
+        for where, env in ((place, None), (["--data-dir", "twin"], old))
+    ]
+    assert_extends(*later)
     assert "has format 2" in run("scan", "posts.jsonl", *place, env=old, code=3).err
+
+
+def assert_extends(ours, theirs):
+    """The same keys in the same order with the same values, and then any new ones."""
+    for new, old in zip(ours, theirs, strict=True):
+        assert list(new.items())[: len(old)] == list(old.items())

@@ -24,6 +24,10 @@ def edited(text, seed):
     return " ".join(words)
 
 
+def leet(text):
+    return text.translate(str.maketrans("aeiost", "431057"))
+
+
 def distinct(count, start=0):
     return [(str(number), sentence(number)) for number in range(start, start + count)]
 

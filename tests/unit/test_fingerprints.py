@@ -28,6 +28,7 @@ def warmed(**stated):
 
 
 def assert_like_the_reference(texts, stated):
+    stated = {"profile": "posts"} | stated
     settings, frequencies = create(stated), warmed(**stated)
     batch = fingerprint(texts, frequencies, **stated)
     for row, wording in enumerate(batch.wordings):
@@ -69,9 +70,11 @@ def test_so_it_does_for_long_texts():
 @pytest.mark.parametrize("case", GOLDEN, ids=lambda case: f"{case['settings']} {case['text'][:12]}")
 def test_golden_values(case):
     """Stored indexes depend on these. A change here is a new format, and needs a migration."""
-    batch = fingerprint([case["text"]], warmed(**case["settings"]), **case["settings"])
+    stated = {"profile": "posts"} | case["settings"]
+    batch = fingerprint([case["text"]], warmed(**stated), **stated)
     assert batch.fingerprints[0].tobytes().hex() == case["fingerprint"]
     assert (batch.keys[0].tolist(), batch.digests[0].hex()) == (case["keys"], case["digest"])
+    assert batch.squeezed[0].decode() == case.get("squeezed", "")
 
 
 def test_another_process_compiled_for_a_plain_processor_agrees(tmp_path):

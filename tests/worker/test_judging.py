@@ -11,7 +11,19 @@ from tests.support.posts import BAKERY, BRIDGE, distinct, edited, mixed, sentenc
 from tests.support.servers import ROOT, wait_until
 from tests.support.streams import message
 
-KEYS = ["id", "status", "duplicate_of", "cluster", "distance", "similarity", "fingerprint", "reason"]
+KEYS = [
+    "id",
+    "status",
+    "duplicate_of",
+    "cluster",
+    "distance",
+    "similarity",
+    "fingerprint",
+    "reason",
+    "match",
+    "copies",
+    "authors",
+]
 
 
 def test_a_new_group_judges_what_the_topic_already_holds_as_scan_does(kafka, topic, start_worker):

@@ -32,7 +32,7 @@ _HIDING = re.compile(
     r"(?:^|;)(?:display:none|visibility:hidden|(?:font-size|opacity|(?:max-)?(?:height|width)):0*\.?0(?![\d.])"
     r"|font-size:[01](?:\.\d*)?p[xt]|color:transparent|(?:left|top|text-indent):-\d{4})"
 )
-_MARKDOWN_LINK = re.compile(r"(!?)\[([^\[\]]*+)\]\(([^\s()]*[/.:][^\s()]*+)(?: \"[^\"]{0,200}\")?\)")
+_MARKDOWN_LINK = re.compile(r"(!?)\[([^\[\]]*+)\]\(([^\s()/.:]*+[/.:][^\s()]*+)(?: \"[^\"]{0,200}\")?\)")
 
 
 def unescaped(text: str) -> str:

@@ -26,6 +26,7 @@ else:
 # Twice the longest text with every character escaped. Parsed, JSON can take 24 times its size.
 MAX_MESSAGE_BYTES = 24_000_000
 MAX_HEADERS = 10_000
+TAKEN_BYTES = 1_000_000  # from one partition at once
 _KEPT_OF_OVERSIZE = 1000
 _PIECE = 1 << 20
 _MAGIC_AT, _RECORDS_AT = 16, 61
@@ -119,6 +120,33 @@ class _Batches(_MemoryRecordsPy):  # type: ignore[misc]
         return _Batch(raw)
 
 
+class _Result(fetcher.FetchResult):  # type: ignore[misc]
+    def getall(self, max_records: int | None = None) -> list[Any]:
+        """Stops at `TAKEN_BYTES` too; aiokafka's limits only the number."""
+        records: list[Any] = []
+        if not self.check_assignment(self._topic_partition):
+            return records
+        size = 0
+        for record in self._partition_records:
+            records.append(record)
+            size += size_of(record)
+            if len(records) == max_records or size >= TAKEN_BYTES:
+                self._update_position()
+                return records
+        self._update_position()
+        self._partition_records = None
+        return records
+
+
+def size_of(record: Any) -> int:
+    if isinstance(record.value, Oversize):
+        return MAX_MESSAGE_BYTES
+    size: int = record.serialized_key_size + record.serialized_value_size
+    for name, content in record.headers:
+        size += 100 + len(name) + len(content or b"")  # with what Python needs to hold one
+    return size
+
+
 def install() -> None:
     """For every aiokafka consumer of this process."""
-    fetcher.MemoryRecords = _Batches
+    fetcher.MemoryRecords, fetcher.FetchResult = _Batches, _Result

@@ -98,16 +98,19 @@ class Member:
         return records, dict(self._places)
 
     async def _next_records(self) -> list[Any]:
-        """One at a time, since aiokafka can limit only their number. Only the first is waited for."""
+        """The first record is waited for, and shows a partition that has more. Taking from one bounds the size."""
         records: list[Any] = []
         size, take, partitions = 0, self.consumer._fetcher.fetched_records, set(self._places)
         try:
             while partitions and len(records) < _CHUNK_RECORDS and size < _CHUNK_BYTES:
                 if not (fetched := await take(partitions, 0 if records else _POLL_SECONDS, 1)):
                     break
-                ((record,),) = fetched.values()
-                records.append(record)
-                size += _size_of(record)
+                ((partition, taken),) = fetched.items()
+                records += taken
+                size += batches.size_of(taken[0])
+                if (room := _CHUNK_RECORDS - len(records)) and size < _CHUNK_BYTES:
+                    records += (taken := (await take({partition}, 0, room)).get(partition, []))
+                    size += sum(map(batches.size_of, taken))
         except errors.OffsetOutOfRangeError as error:
             self._refused |= error.args[0]
         if not partitions:
@@ -179,12 +182,3 @@ class Member:
 
     async def leave(self) -> None:
         await self.consumer._coordinator._maybe_leave_group()
-
-
-def _size_of(record: Any) -> int:
-    if isinstance(record.value, batches.Oversize):
-        return batches.MAX_MESSAGE_BYTES
-    size: int = record.serialized_key_size + record.serialized_value_size
-    for name, content in record.headers:
-        size += 100 + len(name) + len(content or b"")  # with what Python needs to hold one
-    return size
