@@ -45,6 +45,11 @@ groups:
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "{{ $labels.instance }} cannot write its output."}
+      - alert: DupwatchWave
+        expr: sum(increase(dupwatch_waves_total[5m])) > 0
+        for: 0m
+        labels: {severity: warning}
+        annotations: {summary: "A cluster of near-duplicates is growing fast."}
       - alert: DupwatchDeadLetters
         expr: sum(rate(dupwatch_posts_total{status="invalid"}[10m])) > 0.01 * sum(rate(dupwatch_posts_total[10m]))
         for: 10m

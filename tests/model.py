@@ -12,8 +12,9 @@ class Held:
     time: int
     seniority: int
     fingerprint: int | None  # None once it has been edited down to nothing
-    verdict: tuple | None  # duplicate_of, cluster, distance
+    verdict: tuple | None  # duplicate_of, cluster, distance, copies, authors
     cluster: str
+    author: str
     replaced: list  # for each earlier version: its text, its verdict, and the position of the edit
 
 
@@ -29,7 +30,7 @@ class Model:
     def forget(self, scope, ids):
         self.held = [post for post in self.held if not (post.scope == scope and post.id in ids)]
 
-    def judge(self, now, scope, post_id, text, position):
+    def judge(self, now, scope, post_id, text, position, author):
         self.expire(now)
         fingerprint = self._fingerprint_of(text)
         old = next((post for post in self.held if (post.scope, post.id) == (scope, post_id)), None)
@@ -45,10 +46,16 @@ class Model:
         else:
             verdict = self._nearest(scope, fingerprint, old) or (None, post_id, None)
             cluster = verdict[1]
+            family = [
+                post.author for post in self.held if (post.scope, post.cluster) == (scope, cluster) and post.verdict
+            ]
+            verdict = (*verdict, len(family) + 1, len({author, *family} - {""}))
         if old or verdict:
             seniority = old.seniority if old else next(self._arrivals)
             replaced = [*old.replaced, (old.text, old.verdict, position)][-8:] if old else []
-            self.held.append(Held(scope, post_id, text, now, seniority, fingerprint, verdict, cluster, replaced))
+            self.held.append(
+                Held(scope, post_id, text, now, seniority, fingerprint, verdict, cluster, author, replaced)
+            )
         in_scope = [post for post in self.held if post.scope == scope]
         if self._cap and len(in_scope) > self._cap:
             self.held.remove(in_scope[0])

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from dupwatch.errors import DupwatchError, InputError, NotFoundError, ServerError, SettingsError
-from dupwatch.model import Match, Post, Verdict
+from dupwatch.model import Match, Post, Verdict, Wave
 
 if TYPE_CHECKING:
     from dupwatch.detector import Detector
@@ -21,6 +21,7 @@ __all__ = [
     "ServerError",
     "SettingsError",
     "Verdict",
+    "Wave",
 ]
 
 

@@ -12,7 +12,7 @@ from dupwatch.errors import DupwatchError, InputError, ServerError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.lookup import look_up
-from dupwatch.model import Match, Post, Verdict, fault_in
+from dupwatch.model import Id, Match, Post, Time, Verdict, fault_in
 from dupwatch.opening import OpenIndex
 from dupwatch.pipeline import Pipeline
 from dupwatch.settings import Options, Settings, create, validated
@@ -25,7 +25,7 @@ log = logging.getLogger("dupwatch")
 _LANGUAGE = ("stop_words", "stem", "chinese_words")
 _COUNTERS = ("candidates", "cut_searches", "retries", "index_resets", "lost_writes")
 
-PostLike = Post | tuple[str | int, str]
+PostLike = Post | tuple[Id, str]
 
 
 class Detector:
@@ -78,9 +78,16 @@ class Detector:
         return {name: self._index.events[name] for name in _COUNTERS} | {"retries": self._patience.retries}
 
     def check(
-        self, id: str | int, text: str = "", *, scope: str = "", features: Mapping[str, float] | None = None
+        self,
+        id: Id,
+        text: str = "",
+        *,
+        scope: str = "",
+        features: Mapping[str, float] | None = None,
+        author: Id | None = None,
+        time: Time | None = None,
     ) -> Verdict:
-        return self.check_many([Post(id, text, scope=scope, features=features)])[0]
+        return self.check_many([Post(id, text, scope=scope, features=features, author=author, time=time)])[0]
 
     def check_many(self, posts: Iterable[PostLike]) -> list[Verdict]:
         """One verdict for each post, in order. Later posts are also compared with earlier ones."""
@@ -110,9 +117,16 @@ class Detector:
             )
 
     async def acheck(
-        self, id: str | int, text: str = "", *, scope: str = "", features: Mapping[str, float] | None = None
+        self,
+        id: Id,
+        text: str = "",
+        *,
+        scope: str = "",
+        features: Mapping[str, float] | None = None,
+        author: Id | None = None,
+        time: Time | None = None,
     ) -> Verdict:
-        return await asyncio.to_thread(self.check, id, text, scope=scope, features=features)
+        return (await self.acheck_many([Post(id, text, scope=scope, features=features, author=author, time=time)]))[0]
 
     async def acheck_many(self, posts: Iterable[PostLike]) -> list[Verdict]:
         return await asyncio.to_thread(self.check_many, posts)

@@ -15,12 +15,13 @@ from dupwatch.files.paths import open_rewindable, open_to_write
 from dupwatch.iteration import batched
 from dupwatch.judging import keys, maintenance, matching
 from dupwatch.judging.changes import Tally
+from dupwatch.judging.lists import Kind, ListEntry
 from dupwatch.judging.records import Record
 from dupwatch.judging.rule import Traits
-from dupwatch.model import Match, Post, fault_in
+from dupwatch.model import Id, Match, Post, fault_in
 from dupwatch.servers.embedded import default_data_dir
 from dupwatch.settings import Settings, adopt, seconds
-from dupwatch.store import pruning
+from dupwatch.store import lists, pruning
 from dupwatch.store.meta import Clock, Folder, Meta, Store, checked_shards
 from dupwatch.store.reader import Reader
 from dupwatch.store.writer import Writer
@@ -130,7 +131,7 @@ class Index:
         found = stats.stats(self._reader(), scope)
         return replace(found, format=1) if self._copy else found
 
-    def show(self, id: str | int, *, scope: str = "") -> StoredPost:
+    def show(self, id: Id, *, scope: str = "") -> StoredPost:
         return StoredPost.of(self._record(self._reader(), scope, str(id)))
 
     def query(
@@ -138,7 +139,7 @@ class Index:
         text: str | None = None,
         *,
         fingerprint: str | None = None,
-        id: str | int | None = None,
+        id: Id | None = None,
         scope: str = "",
         limit: int = 10,
         threshold: int | None = None,
@@ -162,7 +163,7 @@ class Index:
         record = self._record(reader, scope, str(id))
         return reader.ask(lambda view: matching.near_record(view, record, limit, without=record.id))
 
-    def segments(self, id: str | int, *, scope: str = "") -> list[Segment]:
+    def segments(self, id: Id, *, scope: str = "") -> list[Segment]:
         """For each segment of a stored post, its Redis set and the posts that share it."""
         reader = self._reader()
         return stats.segments(reader, scope, self._record(reader, scope, str(id)).fingerprint)
@@ -173,14 +174,74 @@ class Index:
         """The largest, or with `growing` those that gained most within `window`."""
         return posts.clusters(self._reader(), scope, limit, growing, seconds(window, "window"))
 
-    def cluster(self, id: str | int, *, scope: str = "", limit: int = 1000, offset: int = 0) -> list[StoredPost]:
+    def cluster(self, id: Id, *, scope: str = "", limit: int = 1000, offset: int = 0) -> list[StoredPost]:
         """The members of a cluster, oldest first. `id` is the cluster's or any member's."""
-        reader, name = self._reader(), str(id)
-        if fault_in(Post(name)) or not posts.members(reader, scope, name, 1):
-            record = self._record(reader, scope, name, "cluster or post")
-            if not posts.members(reader, scope, name := record.cluster, 1):
-                return [StoredPost.of(record)][offset:limit]
-        return [StoredPost.of(member) for member in posts.members(reader, scope, name, limit, offset)]
+        reader = self._reader()
+        member = self._member(reader, scope, str(id))
+        if not posts.members(reader, scope, member.cluster, 1):
+            return [StoredPost.of(member)][offset:limit]
+        return [StoredPost.of(record) for record in posts.members(reader, scope, member.cluster, limit, offset)]
+
+    def summary(self, id: Id, *, scope: str = "", window: float | str = "15m") -> Cluster:
+        """One cluster as `clusters` shows it. `id` is the cluster's or any member's."""
+        reader, length = self._reader(), seconds(window, "window")
+        member = self._member(reader, scope, str(id))
+        found = posts.summary(reader, scope, member.cluster, length)
+        return found or posts.alone(member, reader.present() - int(length * 1000))
+
+    def allow(
+        self,
+        texts: Iterable[str] = (),
+        *,
+        cluster: Id | None = None,
+        label: str | None = None,
+        scope: str | None = None,
+    ) -> list[ListEntry]:
+        """From now on, near-copies of these texts, or of a cluster's posts, are skipped."""
+        return self._list("allow", texts, cluster, label, scope)
+
+    def block(
+        self,
+        texts: Iterable[str] = (),
+        *,
+        cluster: Id | None = None,
+        label: str | None = None,
+        scope: str | None = None,
+    ) -> list[ListEntry]:
+        """From now on, near-copies of these texts, or of a cluster's posts, are duplicates that name the label."""
+        return self._list("block", texts, cluster, label, scope)
+
+    def lists(self, *, scope: str | None = None) -> list[ListEntry]:
+        """The entries of both lists that hold for a scope."""
+        self._store().require()
+        return [entry for entry, _ in lists.load(self._store()) if scope is None or entry.scope in (None, scope)]
+
+    def unlist(self, ids: Iterable[str]) -> int:
+        """Remove entries, each named by its id or its label; returns how many there were."""
+        names = {ids} if isinstance(ids, str) else set(ids)
+        doomed = names | {entry.id for entry in self.lists() if entry.label in names}
+        with self._writing() as (_, writer):
+            return lists.remove(self._store(), writer, sorted(doomed))
+
+    def _list(
+        self, kind: Kind, texts: Iterable[str], cluster: Id | None, label: str | None, scope: str | None
+    ) -> list[ListEntry]:
+        from dupwatch.admin import listing
+
+        given = [texts] if isinstance(texts, str) else list(texts)
+        if bool(given) == (cluster is not None):
+            raise InputError("give either texts or a cluster")
+        with self._writing() as (reader, writer):
+            maker = listing.Listing(kind, label, scope, reader.settings)
+            if cluster is None:
+                made = list(maker.of_texts(given, self._stored_frequencies()))
+            else:
+                made = [maker.of_cluster(reader, self._member(reader, scope or "", str(cluster)))]
+            entries = {entry.id: entry for entry, _ in made}
+            if reader.connection.call("HLEN", reader.layout.names.lists) + len(entries) > listing.MOST_ENTRIES:
+                raise InputError(f"the lists hold at most {listing.MOST_ENTRIES:,} entries")
+            lists.add(reader.store, writer, made)
+        return list(entries.values())
 
     def buckets(self, *, scope: str | None = None, limit: int = 20) -> list[Bucket]:
         return stats.fullest_sets(self._reader(), scope, limit)
@@ -197,12 +258,21 @@ class Index:
             for feature, count, idf in fingerprinter.describe(text, stored)
         ]
 
-    def forget(self, ids: Iterable[str | int], *, scope: str = "") -> int:
+    def forget(self, ids: Iterable[Id], *, scope: str = "") -> int:
         """Erase posts; returns how many of them were there."""
-        names = map(str, [ids] if isinstance(ids, str | int) else ids)
+        names = map(str, [ids] if isinstance(ids, Id) else ids)
         with self._writing() as (_, writer):
             erasures = (functools.partial(maintenance.forget, scope=scope, ids=some) for some in batched(names, 128))
             return sum(writer.change(erase, frees_memory=True) for erase in erasures)
+
+    def forget_author(self, author: Id, *, scope: str | None = None) -> int:
+        """Erase all posts of one author; returns how many there were. It reads the whole index."""
+        if not (name := str(author)):
+            raise InputError("the author is empty")
+        with self._writing() as (reader, writer):
+            erase = functools.partial(maintenance.forget_author, author=name)
+            found = batched(posts.numbers_by(reader, name, scope), 128)
+            return sum(writer.change(functools.partial(erase, numbers=some), frees_memory=True) for some in found)
 
     def prune(self, *, older_than: float | str | None = None) -> int:
         """Remove posts past the retention window, or `older_than`, or over the cap; returns how many."""
@@ -266,6 +336,11 @@ class Index:
         meta = format1.upgraded(store, store.require())
         with contextlib.closing(Writer(store, meta)) as writer:
             yield Reader(store, meta), writer
+
+    def _member(self, reader: Reader, scope: str, name: str) -> Record:
+        """Of the cluster with this id, or else the post."""
+        first = [] if fault_in(Post(name)) else posts.members(reader, scope, name, 1)
+        return first[0] if first else self._record(reader, scope, name, "cluster or post")
 
     def _record(self, reader: Reader, scope: str, post_id: str, kind: str = "post") -> Record:
         if record := posts.living_post(reader, scope, post_id):

@@ -25,6 +25,13 @@ class Fields:
     id: str = "id"
     text: tuple[str, ...] = ("text",)
     scope: str | None = None
+    author: str | None = None
+    time: str | None = None
+
+    @property
+    def needs_a_record(self) -> str | None:
+        """A field that plain text cannot have."""
+        return next((name for name in ("scope", "author", "time") if getattr(self, name)), None)
 
     def post(self, message: Any, default_id: str, origin: tuple[str, int], forced_id: str | None = None) -> Post:
         if not isinstance(message, dict):
@@ -34,9 +41,17 @@ class Fields:
             scope = _name(value_at(message, self.scope), self.scope) if self.scope else ""
             if self.scope and not scope:
                 raise NotAPostError(f"the scope field '{self.scope}' is missing or empty")
-            return checked(Post(own_id or default_id, self._text(message), scope=scope, origin=origin))
+            author = _name(value_at(message, self.author), self.author) if self.author else None
+            text, time = self._text(message), self._time(message, self.time) if self.time else None
+            return checked(Post(own_id or default_id, text, scope=scope, origin=origin, author=author, time=time))
         except NotAPostError as error:
             raise NotAPostError(str(error), None if fault_in(Post(own_id)) else own_id) from None
+
+    @staticmethod
+    def _time(message: dict[str, Any], field: str) -> Any:
+        if (value := value_at(message, field)) in (None, ""):
+            raise NotAPostError(f"the time field '{field}' is missing or empty")
+        return value
 
     def _text(self, message: dict[str, Any]) -> str:
         parts = []

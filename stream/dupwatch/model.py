@@ -1,10 +1,15 @@
 """What goes into the detector and what comes out."""
 
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
+from datetime import datetime
 from json.encoder import encode_basestring_ascii as quoted
 from typing import Any, Literal
+from uuid import UUID
+
+from dupwatch import times
 
 Status = Literal["original", "duplicate", "skipped", "invalid"]
 STATUSES: tuple[Status, ...] = ("original", "duplicate", "skipped", "invalid")
@@ -12,7 +17,10 @@ MatchKind = Literal["exact", "near", "disguised", "contained"]
 
 MAX_TEXT_CHARACTERS = 1_000_000
 MAX_ID_BYTES = 2048
-MAX_SCOPE_BYTES = 256
+MAX_SCOPE_BYTES = MAX_AUTHOR_BYTES = 256
+
+Id = str | int | UUID
+Time = datetime | float | str
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,14 +30,33 @@ class Post:
     It is compared only with posts of the same `scope`. `features`, names with positive weights,
     replace those taken from the text. `origin`, a source's name and a position that grows within it,
     lets a replay of a post that has since been edited be told from an edit back to the old text.
+    `author` is empty for a post that has none where others do. `time` is when it was posted, if not just now.
     """
 
-    id: str | int
+    id: Id
     text: str = ""
     _: KW_ONLY
     scope: str = ""
     features: Mapping[str, float] | None = None
     origin: tuple[str, int] | None = None
+    author: Id | None = None
+    time: Time | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Wave:
+    """Announces that a cluster is growing fast. `first` and `latest` are the times of its posts, in ISO 8601."""
+
+    cluster: str
+    scope: str
+    copies: int
+    authors: int | None
+    excerpt: str | None
+    first: str
+    latest: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.__slots__}
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,24 +71,31 @@ class Verdict:
     reason: str | None = None
     scope: str = ""
     match: MatchKind | None = None
+    copies: int | None = None
+    authors: int | None = None
+    label: str | None = None
+    wave: Wave | None = None
 
     @property
     def is_duplicate(self) -> bool:
         return self.status == "duplicate"
 
     def to_dict(self) -> dict[str, Any]:
-        """The published keys; `scope` is among them only when the post has one."""
-        return {key: getattr(self, key) for key in self.__slots__ if key != "scope" or self.scope}
+        """The published keys. `scope`, `label` and `wave` are among them only when there is one."""
+        keys = (key for key in self.__slots__ if key not in ("scope", "label", "wave") or getattr(self, key))
+        return {key: getattr(self, key) for key in keys} | ({"wave": self.wave.to_dict()} if self.wave else {})
 
     def to_json(self) -> str:
         """`to_dict` as one line of ASCII. Spelt out because it runs once for every post."""
+        if self.label or self.wave:
+            return json.dumps(self.to_dict())
         scope = f', "scope": {quoted(self.scope)}' if self.scope else ""
         return (
             f'{{"id": {quoted(self.id)}, "status": "{self.status}", '
             f'"duplicate_of": {_json(self.duplicate_of)}, "cluster": {_json(self.cluster)}, '
             f'"distance": {_json(self.distance)}, "similarity": {_json(self.similarity)}, '
             f'"fingerprint": {_json(self.fingerprint)}, "reason": {_json(self.reason)}{scope}, '
-            f'"match": {_json(self.match)}}}'
+            f'"match": {_json(self.match)}, "copies": {_json(self.copies)}, "authors": {_json(self.authors)}}}'
         )
 
 
@@ -88,16 +122,30 @@ def similarity(distance: int, bits: int) -> float:
 
 def fault_in(post: Post) -> str | None:
     """Why the post cannot be judged, if it cannot."""
-    if isinstance(post.id, bool) or not isinstance(post.id, str | int):
-        return f"the id must be a string or a whole number, not {type(post.id).__name__}"
     if post.id == "":
         return "the id is empty"
     return (
-        _fault_in_string("id", str(post.id), MAX_ID_BYTES, "bytes")
+        _fault_in_name("id", post.id, MAX_ID_BYTES)
         or _fault_in_string("text", post.text, MAX_TEXT_CHARACTERS, "characters")
         or (_fault_in_string("scope", post.scope, MAX_SCOPE_BYTES, "bytes") if post.scope != "" else None)
         or (None if post.features is None else _fault_in_features(post.features))
+        or (None if post.author is None else _fault_in_name("author", post.author, MAX_AUTHOR_BYTES))
+        or (None if post.time is None else _fault_in_time(post.time))
     )
+
+
+def _fault_in_name(kind: str, name: object, limit: int) -> str | None:
+    if isinstance(name, bool) or not isinstance(name, Id):
+        return f"the {kind} must be a string or a whole number, not {type(name).__name__}"
+    return _fault_in_string(kind, str(name), limit, "bytes")
+
+
+def _fault_in_time(time: object) -> str | None:
+    try:
+        times.milliseconds(time)
+    except ValueError as error:
+        return f"the time {error}"
+    return None
 
 
 def _fault_in_string(name: str, value: object, limit: int, unit: str) -> str | None:

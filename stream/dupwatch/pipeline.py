@@ -1,6 +1,7 @@
 """Takes posts from text to verdict in blocks, so that Redis works on one while Python works on the next."""
 
 import contextlib
+import functools
 import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
@@ -8,6 +9,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
 
+from dupwatch import times
 from dupwatch.client.patience import UnavailableError
 from dupwatch.errors import ServerError
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
@@ -15,14 +17,17 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import decisions, keys, records
 from dupwatch.judging.decisions import Arrival, Decision
 from dupwatch.judging.draft import Draft
+from dupwatch.judging.lists import Lists
 from dupwatch.judging.searching import Searches
 from dupwatch.judging.shelves import Shelves
 from dupwatch.lookup import traits_of
-from dupwatch.model import Post, Verdict, similarity
+from dupwatch.model import Post, Verdict
 from dupwatch.opening import OpenIndex
+from dupwatch.store import lists
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.frequencies import SharedFrequencies
 from dupwatch.store.snapshot import Wanted
+from dupwatch.verdicts import verdict_of
 
 Result = TypeVar("Result")
 
@@ -48,12 +53,6 @@ class _Run:
         scopes = {post.scope for post in self.posts}
         return Wanted(self.arrivals.named_keys(), self.arrivals.search_keys, scopes, clusters)
 
-    def load(self, draft: Draft) -> None:
-        self.searches = decisions.load(draft, self.arrivals)
-
-    def decide(self, draft: Draft) -> Decision:
-        return decisions.decide(draft, self.searches, posts=self.arrivals.posts)
-
 
 class Pipeline:
     """For one thread at a time."""
@@ -63,6 +62,7 @@ class Pipeline:
         self._patience = index.store.connection.patience
         self.frequencies = SharedFrequencies(index.store)
         self._source, self._seen = secrets.token_hex(8), 0
+        self._lists, self._lists_version = Lists((), index.meta.settings), 0
 
     def load_kernels(self) -> None:
         """So that the first post does not wait for them, perhaps while it holds a turn."""
@@ -84,7 +84,7 @@ class Pipeline:
         for run in chain(self._fingerprinted(posts), [None]):
             with contextlib.suppress(UnavailableError):
                 if previous and previous.reading:
-                    previous.load(draft := previous.reading())
+                    self._load(previous, draft := previous.reading())
                     previous.loaded = draft
                 if run:
                     run.reading = self._writer.start_reading(run.wanted())
@@ -114,26 +114,48 @@ class Pipeline:
         ):
             name, origin = str(post.id), post.origin or (self._source, self._seen + len(arrivals))
             text_hash = records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}")
-            under = keys.id_key(post.scope, name), keys.text_key(post.scope, digest)
             arrivals.append(
-                Arrival(post.scope, name, post.text, origin, bool(reason), digest, text_hash, traits, *under)
+                Arrival(
+                    post.scope,
+                    name,
+                    post.text,
+                    origin,
+                    bool(reason),
+                    digest,
+                    text_hash,
+                    traits,
+                    keys.id_key(post.scope, name),
+                    keys.text_key(post.scope, digest),
+                    None if post.author is None else str(post.author),
+                    None if post.time is None else times.milliseconds(post.time),
+                )
             )
         return decisions.Batch(arrivals, keys.of_many([post.scope for post in posts], batch.keys, settings))
 
+    def _load(self, run: _Run, draft: Draft) -> None:
+        if draft.state.lists != self._lists_version:
+            self._lists, self._lists_version = Lists(lists.load(self._index.store), draft.settings), draft.state.lists
+        run.searches = decisions.load(draft, run.arrivals)
+
     def _commit(self, run: _Run) -> list[Verdict]:
+        def decide(draft: Draft) -> Decision:
+            return decisions.decide(draft, run.searches, self._lists, posts=run.arrivals.posts)
+
         def attempt() -> Decision:
             loaded, run.loaded = run.loaded, None
-            return self._writer.commit(run.decide, run.load, loaded)
+            return self._writer.commit(decide, functools.partial(self._load, run), loaded)
 
         decision = self._patience.insist(self._following, attempt)
         with contextlib.suppress(UnavailableError):
             self._writer.start_applying()
-        self._index.events.update(candidates=decision.searches.candidates, cut_searches=decision.searches.cuts)
+        self._index.events.update(candidates=run.searches.candidates, cut_searches=run.searches.cuts)
         # Counting duplicates too would let a wave wear down the weight of its own words.
         originals = [row for row in decision.new_originals if run.posts[row].features is None]
         if originals and not self._index.meta.settings.freeze:
             run.batch.count_into(self.frequencies.counts_of(run.block), originals)
-        return list(self._verdicts(run, decision))
+        settings = self._index.meta.settings
+        judged = zip(run.arrivals.posts, decision.outcomes, run.batch.skipped, strict=True)
+        return [verdict_of(post, outcome, reason, settings) for post, outcome, reason in judged]
 
     def _following(self, step: Callable[[], Result]) -> Result:
         try:
@@ -142,27 +164,6 @@ class Pipeline:
             self._index.refresh()
             self._writer = self._index.writer()
             return step()
-
-    def _verdicts(self, run: _Run, decision: Decision) -> Iterator[Verdict]:
-        bits = self._index.meta.settings.bits
-        for post, outcome, reason in zip(run.arrivals.posts, decision.outcomes, run.batch.skipped, strict=True):
-            if not outcome:
-                yield Verdict(post.id, "skipped", reason=reason, scope=post.scope)
-                continue
-            distance, match, cluster, fingerprint, kind = outcome
-            cosine = None if distance is None else similarity(distance, bits)
-            yield Verdict(
-                post.id,
-                "duplicate" if match else "original",
-                match,
-                cluster,
-                distance,
-                cosine,
-                fingerprint.hex(),
-                None,
-                post.scope,
-                kind,
-            )
 
     def warm(self, counted: Frequencies) -> None:
         self.frequencies.add(counted)

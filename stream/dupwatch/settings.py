@@ -42,6 +42,9 @@ class Options(TypedDict, total=False):
     freeze: bool
     disguises: bool
     ignore: str | Iterable[str]
+    ignore_same_author: bool
+    wave_size: int
+    wave_window: float | str
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,9 @@ class Settings:
     freeze: bool = False
     disguises: bool = False
     ignore: tuple[str, ...] = ()
+    ignore_same_author: bool = False
+    wave_size: int = 0
+    wave_window: float = 300
 
     @functools.cached_property
     def is_robust(self) -> bool:
@@ -111,11 +117,11 @@ class Settings:
 # Stating one of these changes it for every process on the index.
 SHARED = ("retention", "max_posts", "excerpts", "freeze")
 # Stating one of these changes it for that process alone.
-PER_PROCESS = ("threshold", "min_length", "disguises")
+PER_PROCESS = ("threshold", "min_length", "disguises", "ignore_same_author", "wave_size", "wave_window")
 # The rest are fixed when an index is created.
 FIXED = tuple(name for name in Settings.__annotations__ if name not in SHARED + PER_PROCESS)
 # An index may have been created before these were.
-OPTIONAL = ("disguises", "ignore")
+OPTIONAL = ("disguises", "ignore", "ignore_same_author", "wave_size", "wave_window")
 
 PROFILES = {
     "robust": Settings(profile="robust", samples=20, threshold=256, disguises=True),
@@ -147,6 +153,7 @@ _RANGES = {
     "max_tf": (1, 255),
     "threshold": (0, 1024),
     "min_length": (0, 1_000_000),
+    "wave_size": (0, 1_000_000),
     "max_posts": (0, 900_000_000),
 }
 _TYPES = get_type_hints(Options)
@@ -224,7 +231,7 @@ def _spelt(name: str, value: Any) -> str:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if name == "retention":
+    if name in ("retention", "wave_window"):
         return seconds(value, name)
     if name == "grams":
         return _gram_sizes(value)
@@ -274,6 +281,8 @@ def _applied(base: Settings, values: dict[str, Any]) -> Settings:
     settings = replace(base, **values)
     if settings.disguises and not settings.is_robust:
         raise SettingsError(f"disguises needs the profile robust, and this is {settings.profile}")
+    if settings.wave_size == 1 or not settings.wave_window:
+        raise SettingsError("a wave needs a wave_size of at least 2, and a wave_window above 0")
     if settings.bits % 32:
         raise SettingsError(f"bits must be a multiple of 32, not {settings.bits}")
     if settings.segment_bits < 4:

@@ -21,7 +21,7 @@ from dupwatch.store import commits, stripes, writer
 from tests.model import Model
 from tests.support.posts import BRIDGE, distinct
 
-SETTINGS = {"disguises": False, "weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
+SETTINGS = {"disguises": False, "wave_size": 2, "weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
 TEXTS = [shape(f"{text} {ending}") for _, text in distinct(2) for ending in "abc" for shape in (str, str.upper)]
 HEAD = "dupwatch:{default}:head"
 
@@ -124,7 +124,14 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
     monkeypatch.setattr("dupwatch.store.frequencies._SYNC_SECONDS", 9999)
     texts = TEXTS + [""] * (0 if cap else 2)
     log = [
-        Post(str(rng.randrange(7)), rng.choice(texts), scope=rng.choice(scopes), origin=("log", at)) for at in range(60)
+        Post(
+            str(rng.randrange(7)),
+            rng.choice(texts),
+            scope=rng.choice(scopes),
+            origin=("log", at),
+            author=rng.choice(["", *"xyz"]),
+        )
+        for at in range(60)
     ]
     spares = [open_detector(**SETTINGS, max_posts=cap, shards=shards) for _ in range(3)]
     stage, told = Stage(rng, server.client, clock, monkeypatch), []
@@ -154,10 +161,15 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
         if "ids" in arguments:
             model.forget(**arguments)
         for post, outcome in zip(arguments["posts"], result.outcomes, strict=True) if "posts" in arguments else ():
-            verdict = model.judge(now, post.scope, post.id, post.text, post.origin[1])
-            assert (outcome and (outcome.duplicate_of, outcome.cluster, outcome.distance)) == verdict
-            said[post.origin].add(verdict or (None, None, None))
-    assert all((verdict.duplicate_of, verdict.cluster, verdict.distance) in said[post.origin] for post, verdict in told)
+            verdict = model.judge(now, post.scope, post.id, post.text, post.origin[1], post.author)
+            assert (
+                outcome and (outcome.duplicate_of, outcome.cluster, outcome.distance, *outcome.counts[:2])
+            ) == verdict
+            said[post.origin].add(verdict or (None,) * 5)
+    for post, verdict in told:
+        assert (verdict.duplicate_of, verdict.cluster, verdict.distance, verdict.copies, verdict.authors) in said[
+            post.origin
+        ]
     assert (len(told) > 60, stage.crashes > 0) == (True, True)
 
     assert index.check().problems == []

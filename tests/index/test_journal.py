@@ -78,14 +78,14 @@ def test_forgetting_reaches_the_journal(open_detector, index, server):
 def test_a_large_commit_is_not_starved_by_small_ones(server, monkeypatch):
     decide, attempts, refused = decisions.decide, Counter(), []
 
-    def interrupted(draft, searches, posts):
+    def interrupted(*arguments, posts):
         attempts[len(posts)] += 1
         if len(posts) > 1:
             if server.client.zcard("dupwatch:{default}:queue"):
                 refused.append(True)  # a small one would now wait its turn
             else:
                 small.check(f"small{attempts.total()}", BRIDGE)
-        return decide(draft, searches, posts)
+        return decide(*arguments, posts)
 
     with Detector(server.url) as large, Detector(server.url) as small, Index(server.url) as index:
         monkeypatch.setattr(decisions, "decide", interrupted)

@@ -16,8 +16,9 @@ from dupwatch.client.wire import pairs
 from dupwatch.errors import DamageError
 from dupwatch.iteration import batched
 from dupwatch.judging.changes import Tally
+from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.keys import FIRST_SEGMENT, scope_of_ranking
+from dupwatch.judging.keys import FIRST_SEGMENT, counts_name, scope_of_ranking
 from dupwatch.judging.records import Role
 from dupwatch.store.journal import Mark, Tail, read_tail
 from dupwatch.store.layout import TYPES, addresses, kind_of
@@ -55,6 +56,7 @@ class _Audit:
         # How many members the records have been found to account for, in each bucket and each ranking.
         self._in_buckets, self._in_rankings = Counter[int](), Counter[str]()
         self._counted: dict[str, Tally] = defaultdict(Tally)
+        self._authors: dict[str, Counter[str]] = defaultdict(Counter)  # by the name of a cluster's counts
         self._records = 0
 
     def problems(self) -> Iterator[Problem]:
@@ -126,6 +128,8 @@ class _Audit:
             yield from findings.problems
             self._in_buckets.update(addresses(as_array(findings.keys), buckets).tolist())
             self._in_rankings.update(findings.rankings)
+            for ranking, author in findings.authors:
+                self._authors[counts_name(ranking)][AUTHOR_MARK + author] += 1
             self._records += len(findings.records)
             for record in findings.records:
                 self._counted[record.scope].posts += record.role != Role.BLANK
@@ -230,6 +234,16 @@ class _Audit:
         scopes = {scope: self._counted[scope] for scope in (*self._reader.tallies(), *self._counted)}
         if self._reader.snapshot().latest.position == position:
             yield from self._inspect(inspections.counts, position, self._records, scopes).problems
+        if self._reader.snapshot().latest.position == position:
+            yield from self._inspect(inspections.authors, position, self._right_counts()).problems
+
+    def _right_counts(self) -> dict[str, dict[str, int]]:
+        right = {name: {**authors, AUTHORS: len(authors)} for name, authors in self._authors.items()}
+        for key in self._keys["counts"]:
+            members = {_shown(member) for page in self._connection.pages("ZSCAN", key) for member in page[::2]}
+            name = ":".join(kind_of(key))
+            right[name] = dict.fromkeys(members - {ANNOUNCED}, 0) | right.get(name, {})
+        return right
 
 
 def _shown(name: bytes) -> str:

@@ -14,16 +14,18 @@ from dupwatch.errors import InputError
 from dupwatch.fingerprinting.frequencies import SLOTS, Frequencies
 from dupwatch.iteration import batched
 from dupwatch.judging import keys, maintenance
-from dupwatch.judging.records import Record, Role
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.lists import Listed
+from dupwatch.judging.records import ALONE, UNCOUNTED, Counts, Record, Role
 from dupwatch.settings import Settings, create
 from dupwatch.store import frequencies as stored_frequencies
+from dupwatch.store import lists
 from dupwatch.store.meta import Store
 from dupwatch.store.reader import Reader
 from dupwatch.store.writer import Writer
 
 _NAME, _VERSION = "dupwatch-export", 2
 _BINARY_FIELDS = ("digest", "text_hash", "fingerprint", "omitted", "history")
-_CATCH_UP_ROUNDS = 5
 
 
 def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
@@ -36,8 +38,11 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
 
     counts = base64.b64encode(zlib.compress(frequencies.packed())).decode()
     head = {"format": _NAME, "version": _VERSION, "settings": settings.to_dict()}
-    put(head | {"documents": frequencies.documents, "counts": counts})
-    for record in _records(reader):
+    state, expired_before = reader.snapshot().state, reader.expired_before()
+    put(head | {"documents": frequencies.documents, "counts": counts, "time": [state.clock, state.stamp, state.time]})
+    for listed in lists.load(reader.store):
+        put({"listed": json.loads(listed.pack())})
+    for record in (record for _, record in reader.all_records() if record.time >= expired_before):
         entry = record._asdict() | {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
         del entry["samples"]
         entry["wording"] = record.wording.decode(errors="replace")
@@ -47,18 +52,9 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
     return posts
 
 
-def _records(reader: Reader) -> Iterator[Record]:
-    """A post edited meanwhile gets a new number, so follow the end a few times."""
-    done, expired_before = 0, reader.expired_before()
-    for _ in range(_CATCH_UP_ROUNDS):
-        done, runs = reader.numbers(done)
-        for numbers in runs:
-            yield from (record for record in reader.records(numbers).values() if record.time >= expired_before)
-
-
 def read(store: Store, file: IO[bytes], shards: int | None) -> int:
     """The whole file is checked before the first write, and a failure after that takes the index away again."""
-    version, settings, frequencies = _header(file.readline(1 << 21))
+    version, settings, frequencies, time = _header(file.readline(1 << 21))
     for _ in _entries(file, version, settings):
         pass
     if not store.create(settings, shards, busy="import") or not (meta := store.read()):
@@ -68,8 +64,12 @@ def read(store: Store, file: IO[bytes], shards: int | None) -> int:
         )
     try:
         writer = Writer(store, meta)
+        writer.change(functools.partial(_restore_time, *time))
         for some in batched(_entries(file, version, settings), 256):
-            writer.change(functools.partial(maintenance.restore, arriving=some))
+            if listed := [entry for entry in some if isinstance(entry, Listed)]:
+                lists.add(store, writer, listed)
+            records = [entry for entry in some if isinstance(entry, Record)]
+            writer.change(functools.partial(maintenance.restore, arriving=records))
         writer.close()
         stored_frequencies.save(store, frequencies, stored_frequencies.load(store)[1])
         store.connection.call("HDEL", store.names.meta, "busy")
@@ -79,7 +79,11 @@ def read(store: Store, file: IO[bytes], shards: int | None) -> int:
     return sum(tally.posts for tally in Reader(store, meta).tallies().values())
 
 
-def _header(line: bytes) -> tuple[int, Settings, Frequencies]:
+def _restore_time(clock: int, stamp: int, time: int, draft: Draft) -> None:
+    draft.clock, draft.state = clock, draft.state._replace(stamp=stamp, time=time)
+
+
+def _header(line: bytes) -> tuple[int, Settings, Frequencies, tuple[int, int, int]]:
     try:
         header = json.loads(line)
         version = header["version"] if header["format"] == _NAME else None
@@ -95,12 +99,13 @@ def _header(line: bytes) -> tuple[int, Settings, Frequencies]:
         counts = zlib.decompressobj().decompress(base64.b64decode(header["counts"]), 2 * SLOTS + 1)
         if len(counts) != 2 * SLOTS:
             raise ValueError("the frequencies have the wrong size")
-        return version, create(header["settings"]), Frequencies(int(header["documents"]), counts)
+        clock, stamp, time = map(int, header.get("time", (0, 0, 0)))
+        return version, create(header["settings"]), Frequencies(int(header["documents"]), counts), (clock, stamp, time)
     except (ValueError, KeyError, TypeError, zlib.error) as error:
         raise InputError(f"the export's first line is damaged: {error}") from None
 
 
-def _entries(file: IO[bytes], version: int, settings: Settings) -> Iterator[Record]:
+def _entries(file: IO[bytes], version: int, settings: Settings) -> Iterator[Record | Listed]:
     """Raises unless the file ends with the right checksum."""
     file.seek(0)
     lines = (line.rstrip(b"\r\n") + b"\n" for line in file if line.strip())
@@ -122,10 +127,13 @@ def _entries(file: IO[bytes], version: int, settings: Settings) -> Iterator[Reco
     raise InputError("the export is truncated: its closing line is missing; nothing was imported")
 
 
-def _record(entry: dict[str, Any], settings: Settings) -> Record:
+def _record(entry: dict[str, Any], settings: Settings) -> Record | Listed:
+    if "listed" in entry:
+        return Listed.unpack(json.dumps(entry["listed"]))
     samples = struct.pack(f">{settings.samples}I", *entry.pop("keys")[settings.segments :])
     entry |= {name: bytes.fromhex(entry[name]) for name in _BINARY_FIELDS}
     entry |= {"role": Role[entry["role"].upper()], "samples": samples, "wording": entry.get("wording", "").encode()}
+    entry["counts"] = Counts(*entry["counts"]) if "counts" in entry else UNCOUNTED if entry["duplicate_of"] else ALONE
     record = Record(**entry)
     if Record.unpack(record.pack(), settings) != record:
         raise ValueError

@@ -19,7 +19,7 @@ from dupwatch.iteration import batched
 from dupwatch.judging import maintenance
 from dupwatch.judging.changes import Tally
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.records import Record, Role, split_sized
+from dupwatch.judging.records import ALONE, UNCOUNTED, Record, Role, split_sized
 from dupwatch.settings import Settings
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.layout import FORMAT, kind_of
@@ -97,6 +97,7 @@ def _unpack(raw: bytes, settings: Settings, scope: str, number: int) -> Record:
         excerpt=excerpt.decode(),
         omitted=omitted,
         history=history,
+        counts=UNCOUNTED if match else ALONE,
     )
 
 

@@ -28,6 +28,7 @@ class Findings:
     records: list[Record] = field(default_factory=list)
     keys: list[int] = field(default_factory=list)
     rankings: list[str] = field(default_factory=list)
+    authors: list[tuple[str, str]] = field(default_factory=list)  # each after its cluster's ranking
 
     def add(self, kind: str, key: str, detail: str) -> None:
         self.problems.append(Problem(kind, key, detail))
@@ -62,6 +63,7 @@ def records(layout: Layout, numbers: Sequence[int], draft: Draft) -> Findings:
                 draft.rank(name, number, record.time)
             else:
                 findings.rankings.append(name)
+                findings.authors += [(name, record.author)] if record.author and name.startswith("cluster:") else []
         if record.role == Role.INDEXED:
             has_twin.add((record.scope, record.digest))
         elif record.role == Role.COPY and (record.scope, record.digest) not in has_twin:
@@ -74,7 +76,7 @@ def records(layout: Layout, numbers: Sequence[int], draft: Draft) -> Findings:
 
 def _check_bounds(layout: Layout, draft: Draft, record: Record, findings: Findings) -> None:
     tally = draft.tally(record.scope)
-    if not (tally.head <= record.place < tally.next and tally.oldest <= record.time):
+    if not (tally.head <= record.place < tally.next and (draft.state.stamp or tally.oldest <= record.time)):
         findings.add("bad state", _tally_key(layout, record.scope), f"post {record.id} is outside its scope's bounds")
         if tally.head >= tally.next:
             tally.head, tally.oldest = record.place, record.time
@@ -122,6 +124,18 @@ def counts(layout: Layout, position: int, total: int, counted: dict[str, Tally],
                 "wrong count", _tally_key(layout, scope), f"posts, duplicates and clusters are {right}, not {said}"
             )
             tally.posts, tally.duplicates, tally.clusters = right
+    return findings
+
+
+def authors(layout: Layout, position: int, counted: dict[str, dict[str, int]], draft: Draft) -> Findings:
+    """`counted` has what each member of some clusters' counts should be."""
+    findings, stored = Findings(), _snapshot(draft).counts(counted)
+    for name, right in counted.items() if _snapshot(draft).position == position else ():
+        for changes in draft.overlays:
+            stored[name] |= changes.counts.get(name, {})
+        if wrong := {member: count for member, count in right.items() if stored[name][member] != count}:
+            findings.add("wrong count", layout.ranking(name), "its authors are miscounted")
+            draft.changes.counts[name] = wrong
     return findings
 
 

@@ -2,18 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 from itertools import count, islice
 
+from dupwatch.client.wire import pairs
 from dupwatch.judging import keys
+from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
 from dupwatch.model import MatchKind, similarity
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
+from dupwatch.times import moment
 
 _RECENT_CLUSTERS = 1000
 _PAGE = 1000
+_LEADING_AUTHORS = 5
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,11 @@ class StoredPost:
     fingerprint: str
     time: datetime
     excerpt: str | None
-    match: MatchKind | None = None
+    match: MatchKind | None
+    copies: int | None  # as its verdict said
+    authors: int | None
+    author: str | None
+    label: str | None
 
     @classmethod
     def of(cls, record: Record) -> "StoredPost":
@@ -43,6 +51,10 @@ class StoredPost:
             moment(record.time),
             record.excerpt or None,
             record.outcome.match,
+            record.counts.copies,
+            record.counts.authors,
+            record.author or None,
+            record.label or None,
         )
 
 
@@ -54,10 +66,9 @@ class Cluster:
     recent: int
     latest: datetime
     excerpt: str | None
-
-
-def moment(milliseconds: float) -> datetime:
-    return datetime.fromtimestamp(milliseconds / 1000, UTC)
+    copies: int  # its size, by the name that verdicts use
+    authors: int | None
+    leading_authors: dict[str, int]  # with their posts
 
 
 def living_post(reader: Reader, scope: str, post_id: str) -> Record | None:
@@ -84,27 +95,64 @@ def members(reader: Reader, scope: str, cluster: str, limit: int, offset: int = 
 
 
 def clusters(reader: Reader, scope: str | None, limit: int, growing: bool, window: float) -> list[Cluster]:
-    connection, layout, alive_since = reader.connection, reader.layout, reader.expired_before()
-    since = reader.now() - int(window * 1000)
+    since = reader.present() - int(window * 1000)
     listing, least, most = ("growth", since, _RECENT_CLUSTERS) if growing else ("sizes", 2, limit)
     wanted = "cluster:" if scope is None else keys.cluster_ranking(scope, "")
-    names = [
-        name for prefix in layout.prefixes for name in islice(_leading(reader, prefix + listing, least, wanted), most)
-    ]
-    sizes = connection.calls(("ZCOUNT", layout.ranking(name), alive_since, "+inf") for name in names)
-    recents = connection.calls(("ZCOUNT", layout.ranking(name), max(since, alive_since), "+inf") for name in names)
+    listings = (_leading(reader, prefix + listing, least, wanted) for prefix in reader.layout.prefixes)
+    measured = _measured(reader, [name for names in listings for name in islice(names, most)], since)
     ranked = sorted(
-        (entry for entry in zip(sizes, recents, names, strict=True) if entry[0] > 1),
+        (entry for entry in measured if entry[0] > 1),
         key=lambda entry: (-entry[1], -entry[0]) if growing else (-entry[0], -entry[1]),
-    )[:limit]
-    replies = connection.calls(("ZREVRANGE", layout.ranking(name), 0, 2) for _, _, name in ranked)
-    newest = [ranked_numbers(reply) for reply in replies]
+    )
+    return _described(reader, ranked[:limit])
+
+
+def summary(reader: Reader, scope: str, cluster: str, window: float) -> Cluster | None:
+    """None if it has no ranking."""
+    measured = _measured(reader, [keys.cluster_ranking(scope, cluster)], reader.present() - int(window * 1000))
+    return next(iter(_described(reader, measured)), None)
+
+
+def alone(record: Record, since: int) -> Cluster:
+    authors = {record.author: 1} if record.author else {}
+    recent, time = int(record.time >= since), moment(record.time)
+    return Cluster(
+        record.cluster, record.scope, 1, recent, time, record.excerpt or None, 1, len(authors) or None, authors
+    )
+
+
+def _measured(reader: Reader, names: list[str], since: int) -> list[tuple[int, int, str]]:
+    """Each cluster's living posts and recent ones, and its name."""
+    alive_since, rankings = reader.expired_before(), list(map(reader.layout.ranking, names))
+    sizes = reader.connection.calls(("ZCOUNT", key, alive_since, "+inf") for key in rankings)
+    recents = reader.connection.calls(("ZCOUNT", key, max(since, alive_since), "+inf") for key in rankings)
+    return list(zip(sizes, recents, names, strict=True))
+
+
+def _described(reader: Reader, measured: list[tuple[int, int, str]]) -> list[Cluster]:
+    connection, key_of, names = reader.connection, reader.layout.ranking, [name for _, _, name in measured]
+    newest = list(map(ranked_numbers, connection.calls(("ZREVRANGE", key_of(name), 0, 2) for name in names)))
     records, result = reader.records([number for numbers in newest for number in numbers]), []
-    for (size, recent, _), numbers in zip(ranked, newest, strict=True):
+    counts = [key_of(keys.counts_name(name)) for name in names]
+    totals = connection.calls(("ZSCORE", key, AUTHORS) for key in counts)
+    most = _LEADING_AUTHORS + len((AUTHORS, ANNOUNCED))
+    leaders = connection.calls(("ZREVRANGE", key, 0, most - 1, "WITHSCORES") for key in counts)
+    for (size, recent, _), numbers, total, flat in zip(measured, newest, totals, leaders, strict=True):
         if last := [records[number] for number in numbers if number in records]:
             excerpt = next((member.excerpt for member in last if member.excerpt), None)
-            result.append(Cluster(last[0].cluster, last[0].scope, size, recent, moment(last[0].time), excerpt))
+            found = {name.decode(errors="replace"): int(float(posts)) for name, posts in pairs(flat).items()}
+            leading = [(name[1:], posts) for name, posts in found.items() if name.startswith(AUTHOR_MARK)]
+            authors = total and min(size, int(float(total)))
+            about = last[0].cluster, last[0].scope, size, recent, moment(last[0].time), excerpt
+            result.append(Cluster(*about, size, authors, dict(leading[:_LEADING_AUTHORS])))
     return result
+
+
+def numbers_by(reader: Reader, author: str, scope: str | None) -> Iterator[int]:
+    """Reads every record: keys for each author would cost every post time and memory, for a rare erasure."""
+    return (
+        number for number, record in reader.all_records() if record.author == author and scope in (None, record.scope)
+    )
 
 
 def _leading(reader: Reader, key: str, least: int, prefix: str) -> Iterator[str]:

@@ -10,7 +10,6 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from dupwatch.admin.posts import moment
 from dupwatch.iteration import batched
 from dupwatch.judging import expiry, keys
 from dupwatch.judging.changes import Tally
@@ -20,6 +19,7 @@ from dupwatch.store.journal import Mark
 from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST, addresses
 from dupwatch.store.reader import Reader
 from dupwatch.store.tables import set_pattern
+from dupwatch.times import moment
 
 _KEYS_SAMPLED = 32
 _KEY_OVERHEAD = 40  # of Redis's own table of keys, which MEMORY USAGE counts only in part

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dupwatch.cli import options, output
+from dupwatch.cli import options, output, sections
 from dupwatch.cli.options import Given
 from dupwatch.errors import InputError
 from dupwatch.escaping import for_terminal
@@ -41,7 +41,7 @@ def _basis(given: Given, own_posts: list[Post] | None = None, **defaults: Any) -
     return basis
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @click.argument("a")
 @click.argument("b")
 @click.option("--files", is_flag=True, help="A and B are the paths of text files.")
@@ -73,7 +73,7 @@ def compare(a: str, b: str, files: bool, as_json: bool, **values: Any) -> None:
     )
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @options.file_argument
 @click.option("--top", type=click.IntRange(0), default=0, metavar="N", help="Also give the N heaviest features.")
 @options.as_json
@@ -111,7 +111,7 @@ def fingerprint(file: str, top: int, as_json: bool, **values: Any) -> None:
         sys.stdout.flush()
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @options.file_argument
 @click.option("--clusters", "grouped", is_flag=True, help="Print the groups that the pairs connect instead.")
 @options.as_json
@@ -158,7 +158,7 @@ def _pair_row(a: Post, b: Post, distance: int, match: str, bits: int) -> tuple[d
     return {"a": a.id, "b": b.id, "distance": distance, "similarity": cosine, "match": match}, line
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @options.file_argument
 @click.option("--label-field", metavar="PATH", help="Field whose value is equal for true copies.")
 @click.option(

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import click
 
-from dupwatch.cli import analyse, manage, output, scan, stream
+from dupwatch.cli import analyse, lists, manage, output, scan, stream  # noqa: F401 - lists adds verbs to manage
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
 from dupwatch.escaping import for_terminal, without_logins
 

@@ -54,7 +54,7 @@ def verb(name: str, example: str = "") -> Callable[[Callable[..., None]], click.
     return decorate
 
 
-def _report(as_json: bool, sentence: str, **values: Any) -> None:
+def tell(as_json: bool, sentence: str, **values: Any) -> None:
     if as_json:
         output.print_json(values)
     else:
@@ -103,7 +103,8 @@ def clusters(found: "Index", as_json: bool, **search: Any) -> None:
     """List the largest clusters, or those growing fastest."""
     listed = found.clusters(**search)
     scope = ["scope"] * any(cluster.scope for cluster in listed)
-    output.print_list(listed, [*scope, "id", "size", "recent", "latest", "excerpt"], as_json)
+    authors = ["authors", "leading_authors"] * any(cluster.authors for cluster in listed)
+    output.print_list(listed, [*scope, "id", "copies", *authors, "recent", "latest", "excerpt"], as_json)
 
 
 @verb("cluster", "1042")
@@ -111,10 +112,18 @@ def clusters(found: "Index", as_json: bool, **search: Any) -> None:
 @one_scope
 @at_most(1000)
 @click.option("--offset", type=click.IntRange(0), default=0, metavar="N", help="Members to pass over first.")
-def cluster(found: "Index", as_json: bool, id: str, **page: Any) -> None:
+@click.option("--summary", is_flag=True, help="Only its copies, authors and leading authors.")
+def cluster(found: "Index", as_json: bool, id: str, summary: bool, **page: Any) -> None:
     """List the members of a cluster, oldest first. ID is the cluster's or any member's."""
+    if summary:
+        return output.print_record(found.summary(id, scope=page["scope"]), as_json)
     members = found.cluster(id, **page)
-    output.print_list(members, ["id", "duplicate_of", "match", "distance", "time", "excerpt"], as_json)
+    if not as_json:
+        about = found.summary(id, scope=page["scope"])
+        authors = f" by {about.authors:,} authors, led by {output.cell(about.leading_authors)}" if about.authors else ""
+        print(f"{about.copies:,} copies{authors}")
+    author = ["author"] * any(member.author for member in members)
+    output.print_list(members, ["id", *author, "duplicate_of", "match", "distance", "time", "excerpt"], as_json)
     if len(members) == page["limit"]:
         output.say("there may be more: see --limit and --offset")
 
@@ -144,9 +153,15 @@ def frequencies(found: "Index", as_json: bool, texts: tuple[str, ...]) -> None:
 
 @verb("forget", "1042 1043")
 @click.argument("ids", nargs=-1)
+@click.option("--author", metavar="NAME", help="Erase this author's posts instead, in every scope unless one is named.")
 @one_scope
-def forget(found: "Index", as_json: bool, ids: tuple[str, ...], scope: str) -> None:
+def forget(found: "Index", as_json: bool, ids: tuple[str, ...], author: str | None, scope: str) -> None:
     """Erase posts. With '-' or no IDS, reads one id a line from standard input."""
+    if author is not None:
+        if ids:
+            raise InputError("give ids or --author, not both")
+        forgotten = found.forget_author(author, scope=scope or None)
+        return tell(as_json, f"forgot {forgotten:,} posts", forgotten=forgotten)
     if not ids and sys.stdin.isatty():
         raise InputError("name the ids to forget, or pipe them in")
     asked = 0
@@ -158,7 +173,7 @@ def forget(found: "Index", as_json: bool, ids: tuple[str, ...], scope: str) -> N
             yield post_id
 
     forgotten = found.forget(wanted(), scope=scope)
-    _report(as_json, f"forgot {forgotten:,} of {asked:,} posts", forgotten=forgotten, not_found=asked - forgotten)
+    tell(as_json, f"forgot {forgotten:,} of {asked:,} posts", forgotten=forgotten, not_found=asked - forgotten)
     if forgotten < asked and not scope and len(found.scopes()) > 1:
         output.say("this index has scopes; name one with --scope")
 
@@ -176,7 +191,7 @@ def _piped_ids() -> Iterator[str]:
 def prune(found: "Index", as_json: bool, older_than: str | None) -> None:
     """Remove expired posts now. Running workers do so by themselves."""
     removed = found.prune(older_than=older_than)
-    _report(as_json, f"removed {removed:,} posts", removed=removed)
+    tell(as_json, f"removed {removed:,} posts", removed=removed)
 
 
 @verb("drop", "--index old --yes")
@@ -188,7 +203,7 @@ def drop(found: "Index", as_json: bool, yes: bool) -> None:
         if sys.stdin.buffer.readline().strip().lower() not in (b"y", b"yes"):
             raise InputError("nothing was dropped; answer y, or pass --yes")
     found.drop()
-    _report(as_json, f"dropped index {found.name!r}", dropped=found.name)
+    tell(as_json, f"dropped index {found.name!r}", dropped=found.name)
 
 
 @verb("check", "--repair")
@@ -212,7 +227,7 @@ def export(found: "Index", as_json: bool, file: str) -> None:
     """Write the index, with its settings and frequencies, to FILE or '-'. Gzips for .gz."""
     posts = found.export_to(file)
     if file != "-":
-        _report(as_json, f"exported {posts:,} posts", posts=posts)
+        tell(as_json, f"exported {posts:,} posts", posts=posts)
 
 
 @verb("import", "backup.jsonl.gz --index copy")
@@ -221,4 +236,4 @@ def export(found: "Index", as_json: bool, file: str) -> None:
 def import_(found: "Index", as_json: bool, file: str, shards: int | None) -> None:
     """Create the index from an export in FILE or '-'."""
     posts = found.import_from(file, shards=shards)
-    _report(as_json, f"imported {posts:,} posts", posts=posts)
+    tell(as_json, f"imported {posts:,} posts", posts=posts)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from dupwatch.cli.sections import SharedOption
 from dupwatch.errors import SettingsError
 from dupwatch.messages import Fields
 from dupwatch.settings import CHOICES, Options, reject_unknown
@@ -54,6 +55,7 @@ class Setting:
         extra: dict[str, Any] = {"required": True} if self.required else {"default": self.default}
         return click.option(
             flags,
+            cls=SharedOption,
             type=self.kind,
             help=self.help,
             metavar=self.metavar,
@@ -114,10 +116,18 @@ KEEPING = (
     Setting("redis_replicas", click.IntRange(0), "Replicas that must confirm each write.", "N"),
     SHARDS,
 )
+MODERATION = (
+    Setting("wave_size", int, "Announce a cluster that gains N posts within the wave window.", "N"),
+    Setting("wave_window", str, "Default 5m.", "DURATION"),
+    Setting("ignore_same_author", bool, "A post is never a duplicate of its own author's."),
+)
+KEEP_SKIPPED = (Setting("keep_skipped", bool, "Count skipped posts, such as an image alone, among the originals."),)
 FIELDS = (
     Setting("id_field", str, "Field with the id; dots reach into nested JSON.", "PATH", "id"),
     Setting("text_field", _Names(), "Field with the text; repeat to join several.", "PATH", ("text",), multiple=True),
     Setting("scope_field", str, "Compare only posts that agree in this field.", "PATH"),
+    Setting("author_field", str, "Field with the author, to count different ones.", "PATH"),
+    Setting("time_field", str, "Field with the post's time, for retention and waves to follow.", "PATH"),
 )
 FILE = (
     Setting(
@@ -151,11 +161,14 @@ WORKER = (
     Setting("start_from", str, "Where a new group begins: earliest (default), latest, an ISO time or an age.", "WHEN"),
     Setting("session_timeout", str, "How long a dead worker's partitions wait for a new owner.", "DURATION", "6s"),
     Setting("forward_originals", bool, "Copy original messages, untouched, to TOPIC.originals."),
+    Setting("forward_checked", bool, "Copy every message, with its verdict in headers, to TOPIC.checked."),
+    Setting("record_time", bool, "Take the Kafka record's time stamp as the post's time."),
     Setting("http", str, "Serve /metrics, /healthz and /readyz here; on loopback without a host.", "[HOST:]PORT"),
     Setting("stall_seconds", click.FloatRange(1), "Lag without progress for this long is unhealthy.", "N", 30),
     Setting("log_format", click.Choice(("text", "json")), "Format of the log.", default="text"),
     Setting("verbose", bool, "Log Faust and aiokafka too."),
 )
+JUDGING = (PLACE, FIELDS, FINGERPRINT, WARM, KEEPING, MODERATION)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 file_argument = click.argument("file", type=click.Path(allow_dash=True, readable=False))
@@ -167,6 +180,7 @@ def settings(*groups: tuple[Setting, ...]) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         command = click.option(
             "--config",
+            cls=SharedOption,
             type=click.Path(),
             envvar=_PREFIX + "CONFIG",
             is_eager=True,
@@ -255,7 +269,9 @@ class Given:
     @property
     def fields(self) -> Fields:
         texts = tuple(name.strip() for names in self["text_field"] or ["text"] for name in names.split(","))
-        return Fields(self["id_field"] or "id", texts, self["scope_field"] or None)
+        return Fields(
+            self["id_field"] or "id", texts, *(self[f"{name}_field"] or None for name in ("scope", "author", "time"))
+        )
 
     @property
     def group(self) -> str:

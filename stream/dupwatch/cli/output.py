@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from dupwatch import times
 from dupwatch.escaping import for_terminal, without_logins
 from dupwatch.model import Verdict
 
@@ -43,7 +44,7 @@ def print_json(value: Any) -> None:
 
 
 def _plain(value: Any) -> Any:
-    return value.isoformat(timespec="milliseconds") if isinstance(value, datetime) else dataclasses.asdict(value)
+    return times.spelt(value) if isinstance(value, datetime) else dataclasses.asdict(value)
 
 
 def say(message: str) -> None:
@@ -54,7 +55,7 @@ def cell(value: Any) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ", "seconds").removesuffix("+00:00") + " UTC"
     if isinstance(value, dict):
-        return "  ".join(f"{name}={cell(item)}" for name, item in value.items())
+        return "  ".join(f"{for_terminal(name)}={cell(item)}" for name, item in value.items()) or "-"
     if isinstance(value, bool | list):
         return json.dumps(value, separators=(",", ":"))
     return "-" if value is None or value == "" else for_terminal(str(value))
@@ -110,6 +111,7 @@ def verdict_line(verdict: Verdict, text: str) -> "Text":
         (f"{verdict.status:<10}", _COLOURS[verdict.status]),
         f"{for_terminal(verdict.id):<10} ",
         (f"{for_terminal(match):<18} ", "cyan"),
+        (f"wave of {verdict.copies}: " if verdict.wave else "", "bold red"),
         (for_terminal(verdict.reason or text[:300]), "" if verdict.status == "original" else "dim"),
     )
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from dupwatch.cli import options, output
+from dupwatch.cli import options, output, sections
 from dupwatch.cli.options import Given
 from dupwatch.errors import SettingsError
 from dupwatch.model import STATUSES, Verdict
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 def open_detector(given: Given, **extra: Any) -> "Detector":
     from dupwatch.detector import Detector
 
+    if given["ignore_same_author"] and not given["author_field"]:
+        raise SettingsError("ignore_same_author needs author_field")
     corpus = given.posts(given["warm"]) if given["warm"] else None
     detector = Detector(
         **given.place | extra, replicas=given["redis_replicas"] or 0, shards=given["shards"], **given.stated
@@ -31,12 +33,12 @@ def open_detector(given: Given, **extra: Any) -> "Detector":
     return detector
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @options.file_argument
 @options.as_json
 @click.option("--report", type=click.Path(dir_okay=False), help="Also write an HTML page of the clusters.")
 @click.option("--originals", type=click.Path(dir_okay=False), help="Also write the originals, in the input's format.")
-@options.settings(options.PLACE, options.FIELDS, options.FILE, options.FINGERPRINT, options.WARM, options.KEEPING)
+@options.settings(options.FILE, options.KEEP_SKIPPED, *options.JUDGING)
 def scan(file: str, as_json: bool, report: str | None, originals: str | None, **values: Any) -> None:
     """Give a verdict on each post of FILE, or of standard input for '-'.
 
@@ -56,6 +58,7 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
     paths = [os.path.realpath(path) for path in (file, report, originals) if path]
     if len(set(paths)) < len(paths) or "-" in (report, originals):
         raise SettingsError("--report and --originals each need a file of their own")
+    kept_statuses = ("original", "skipped") if given["keep_skipped"] else ("original",)
     source = given.posts(file, lasting_ids=given.names_a_server)
     with contextlib.ExitStack() as stack:
         page_file = stack.enter_context(open_to_write(report)) if report else None
@@ -75,7 +78,7 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
             for entry, (verdict, text) in zip(entries, judged, strict=True):
                 if page:
                     page.add(verdict, text)
-                if kept and verdict.status == "original":
+                if kept and verdict.status in kept_statuses:
                     kept.write(entry.row)
             advance()
         elapsed = time.monotonic() - started
@@ -85,6 +88,8 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
             page_file.write(page.to_html().encode())
     counts = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES)
     output.say(f"{statuses.total():,} posts in {elapsed:.2f} s: {counts}")
+    if originals and statuses["skipped"] and not given["keep_skipped"]:
+        output.say(f"the {statuses['skipped']:,} skipped posts are not in {originals}; --keep-skipped keeps them")
 
 
 def _judged(detector: "Detector", entries: list["Entry"]) -> list[tuple[Verdict, str]]:

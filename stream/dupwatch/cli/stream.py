@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 import click
 
-from dupwatch.cli import options, output
+from dupwatch.cli import options, output, sections
 from dupwatch.cli.options import Given
 from dupwatch.cli.scan import open_detector
 from dupwatch.errors import SettingsError
@@ -33,17 +33,14 @@ def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
     return asyncio.new_event_loop().run_until_complete(steps)
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @options.settings(
     options.KAFKA,
     options.GROUP,
     options.PARTITIONS,
-    options.PLACE,
     options.WORKER,
-    options.FIELDS,
-    options.FINGERPRINT,
-    options.WARM,
-    options.KEEPING,
+    options.KEEP_SKIPPED,
+    *options.JUDGING,
 )
 def worker(**values: Any) -> None:
     """Judge the posts of Kafka topics until stopped.
@@ -67,13 +64,18 @@ def worker(**values: Any) -> None:
     validated(given.stated)
     routing = Routing(
         given.fields,
-        given["message_format"] == "text",
-        bool(given["key_as_id"]),
-        bool(given["forward_originals"]),
-        bool(given["ids_per_topic"]),
+        plain_text=given["message_format"] == "text",
+        key_as_id=bool(given["key_as_id"]),
+        originals=bool(given["forward_originals"]),
+        ids_per_topic=bool(given["ids_per_topic"]),
+        checked=bool(given["forward_checked"]),
+        keep_skipped=bool(given["keep_skipped"]),
+        record_time=bool(given["record_time"]),
     )
-    if routing.plain_text and routing.fields.scope:
-        raise SettingsError("plain text messages have no scope field")
+    if routing.plain_text and (field := routing.fields.needs_a_record):
+        raise SettingsError(f"plain text messages have no {field} field")
+    if routing.record_time and routing.fields.time:
+        raise SettingsError("give time_field or record_time, not both")
     if not 1 <= (session_seconds := seconds(given["session_timeout"], "session_timeout")) <= 86400:
         raise SettingsError(f"session_timeout must be from 1s to 1d, not {given['session_timeout']!r}")
     job = Job(
@@ -90,7 +92,7 @@ def worker(**values: Any) -> None:
     run(job, lambda: open_detector(given, patience=math.inf, data_dir=given["data_dir"] or default_data_dir()))
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @options.file_argument
 @click.option("--rate", type=click.FloatRange(0, min_open=True), metavar="N", help="Posts a second. Default: at once.")
 @options.settings(options.KAFKA, options.PARTITIONS, options.FIELDS, options.FILE)
@@ -114,7 +116,7 @@ def send(file: str, rate: float | None, **values: Any) -> None:
     output.say(f"sent {sent:,} posts to {topic}" + f"; {bad:,} bad rows were left out" * bool(bad))
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @click.option(
     "--interval",
     type=click.FloatRange(0.05),
@@ -153,7 +155,9 @@ def watch(interval: float, window: str, count: int | None, scope: str | None, as
             )
             if live:
                 rates = f"{judged:,} posts/s   {flagged:,} duplicates/s   {totals.posts:,} in the index\n"
-                live.update(Group(rates, output.table(waves, ["id", "recent", "size", "excerpt"])), refresh=True)
+                live.update(
+                    Group(rates, output.table(waves, ["id", "recent", "size", "authors", "excerpt"])), refresh=True
+                )
             else:
                 output.print_json(
                     {
@@ -176,7 +180,7 @@ def dead() -> None:
     """
 
 
-@dead.command("list")
+@dead.command("list", cls=sections.Command)
 @options.as_json
 @options.settings(options.KAFKA)
 def list_dead(as_json: bool, **values: Any) -> None:
@@ -206,7 +210,7 @@ def list_dead(as_json: bool, **values: Any) -> None:
         _wait_for(print_letters(topic))
 
 
-@dead.command()
+@dead.command(cls=sections.Command)
 @click.option("--again", is_flag=True, help="Include the letters that were sent again before.")
 @options.settings(options.KAFKA, options.GROUP)
 def resend(again: bool, **values: Any) -> None:
@@ -224,7 +228,7 @@ def resend(again: bool, **values: Any) -> None:
         output.say(f"sent {count:,} dead letters to {topic}")
 
 
-@click.command()
+@click.command(cls=sections.Command)
 @click.option(
     "--rate",
     type=click.FloatRange(0, min_open=True),

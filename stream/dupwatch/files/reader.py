@@ -144,7 +144,7 @@ class PostFile:
         if row.fault:
             raise NotAPostError(row.fault)
         origin = (self._version, row.line)
-        if isinstance(row.value, str) and self.format != "jsonl" and not self._fields.scope:
+        if isinstance(row.value, str) and self.format != "jsonl" and not self._fields.needs_a_record:
             return checked(Post(default_id, row.value, origin=origin))
         return self._fields.post(row.value, default_id, origin)
 
@@ -166,8 +166,8 @@ class PostFile:
             if len(head) > 4096 or ("\n" in start and start.strip() not in ("[", "{")):
                 break
         self.format = self.format or self._sniff(head.lstrip("\ufeff \t\r\n"))
-        if self.format == "text" and self._fields.scope:
-            raise InputError(f"{self.name} is plain text, which has no scope field")
+        if self.format == "text" and (field := self._fields.needs_a_record):
+            raise InputError(f"{self.name} is plain text, which has no {field} field")
         split = {"jsonl": json_line_rows, "json": json_rows, "text": text_rows}.get(self.format, self.table.rows)
         return split(chain([head], pieces))
 

@@ -20,6 +20,12 @@ class State(NamedTuple):
     next: int = 1  # the next record's number, which is never used again
     records: int = 0
     clock: int = 0  # the latest arrival, in milliseconds
+    stamp: int = 0  # the last time that a post has stated; with none, time is that of arrival
+    time: int = 0  # the latest that two posts in a row have reached, so that one wrong stamp moves nothing
+    lists: int = 0  # changes whenever the allow and block lists do
+
+    def present(self, now: int) -> int:
+        return self.time if self.stamp else now
 
 
 @dataclass(slots=True)
@@ -34,7 +40,7 @@ class Tally:
     cuts: int = 0
     head: int = 0  # no record has an earlier place
     next: int = 0  # the next record's place
-    oldest: int = 0  # no record has an earlier time
+    oldest: int = 0  # none has an earlier time, but for those that came late
 
     def pack(self) -> str:
         return (
@@ -89,7 +95,7 @@ class Filings:
 
 @dataclass(slots=True)
 class Changes:
-    """An empty record, an empty tally, a time of None and a size of 0 each mean a removal."""
+    """An empty record, an empty tally, a time of None and a size or count of 0 each mean a removal."""
 
     state: State
     records: dict[int, bytes] = field(default_factory=dict)
@@ -99,13 +105,14 @@ class Changes:
     rankings: dict[str, dict[int, int | None]] = field(default_factory=dict)  # each post's time
     sizes: dict[str, int] = field(default_factory=dict)  # by the cluster's ranking
     latest: dict[str, int] = field(default_factory=dict)  # when each cluster last grew
+    counts: dict[str, dict[str, int]] = field(default_factory=dict)  # see clusters.py
 
     def pack(self) -> bytes:
         """A line of JSON, the integers that it counts, then the records."""
         filed, unfiled = self.filed, self.unfiled
         counts = (len(self.records), len(filed.keys), len(unfiled.keys))
         rankings = {name: list(members.items()) for name, members in self.rankings.items()}
-        head = json.dumps([counts, self.state, self.tallies, rankings, self.sizes, self.latest])
+        head = json.dumps([counts, self.state, self.tallies, rankings, self.sizes, self.latest, self.counts])
         columns = (
             [*self.records],
             [*map(len, self.records.values())],
@@ -120,7 +127,7 @@ class Changes:
     @classmethod
     def unpack(cls, packed: bytes) -> "Changes":
         head, _, body = packed.partition(b"\n")
-        counts, state, tallies, rankings, sizes, latest = json.loads(head)
+        counts, state, tallies, rankings, sizes, latest, *more = json.loads(head)
         integers = array("q", np.frombuffer(body, "<i8", 2 * sum(counts)).astype(np.int64).tobytes())
         bounds = accumulate((count for count in counts for _ in range(2)), initial=0)
         numbers, lengths, *filings = (integers[start:end] for start, end in pairwise(bounds))
@@ -134,6 +141,7 @@ class Changes:
             {name: dict(members) for name, members in rankings.items()},
             sizes,
             latest,
+            *more,
         )
 
 

@@ -1,4 +1,4 @@
-"""Settles a batch of arriving posts in order: redeliveries, edits, exact repeats and near matches."""
+"""Settles a batch of arriving posts in order: redeliveries, edits, lists, exact repeats and near matches."""
 
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -6,14 +6,17 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
-from dupwatch.judging import expiry, keys, records
+from dupwatch.judging import expiry, keys, records, timing
 from dupwatch.judging.changes import Array
+from dupwatch.judging.clusters import Move
 from dupwatch.judging.draft import Draft
+from dupwatch.judging.lists import Hit, Lists
 from dupwatch.judging.matching import Found
-from dupwatch.judging.records import Origin, Outcome, Record, Role
+from dupwatch.judging.records import ALONE, Counts, Origin, Outcome, Record, Role
 from dupwatch.judging.rule import Traits
-from dupwatch.judging.searching import MayMatch, Searches
-from dupwatch.judging.view import Stored
+from dupwatch.judging.searching import Searches
+from dupwatch.judging.view import Eligible, Span, Stored
+from dupwatch.model import MatchKind
 
 # Two out for one in, so that a backlog of expired posts drains without stalling new ones.
 _SWEPT_FOR_EACH = 2
@@ -33,6 +36,8 @@ class Arrival:
     traits: Traits
     id_key: int
     text_key: int
+    author: str | None
+    time: int | None
 
 
 class Batch(NamedTuple):
@@ -47,7 +52,6 @@ class Batch(NamedTuple):
 class Decision:
     outcomes: list[Outcome | None]  # None for a blank post
     new_originals: list[int]  # their rows
-    searches: Searches
 
 
 def load(draft: Draft, batch: Batch) -> Searches:
@@ -73,94 +77,146 @@ def load(draft: Draft, batch: Batch) -> Searches:
     return searches
 
 
-def decide(draft: Draft, searches: Searches, posts: Sequence[Arrival]) -> Decision:
-    for scope, count in Counter(post.scope for post in posts).items():
-        if expiry.is_due(draft, draft.tally(scope)):
-            expiry.sweep(draft, scope, _SWEPT_FOR_EACH * count)
-    decision = Decision([], [], searches)
-    for post in posts:
-        decision.outcomes.append(_judge(draft, post, decision))
+def decide(draft: Draft, searches: Searches, lists: Lists, posts: Sequence[Arrival]) -> Decision:
+    arriving = Counter(post.scope for post in posts)
+    _sweep(draft, arriving)
+    judge = _Judge(draft, searches, lists)
+    results = [judge.judge(row, post) for row, post in enumerate(posts)]
     searches.finish()
-    return decision
+    draft.settle_clusters()
+    if draft.state.stamp:  # the posts have moved the time
+        _sweep(draft, arriving)
+    outcomes = [result.record.outcome if isinstance(result, Move) else result for result in results]
+    return Decision(outcomes, judge.new_originals)
 
 
-def _judge(draft: Draft, post: Arrival, decision: Decision) -> Outcome | None:
-    old = None
-    if found := draft.post(post.scope, post.id, post.id_key):
-        if found[1].time >= draft.expired_before:
-            old = found[1]
-            if outcome := _repeated(post, old):
-                return None if post.is_blank else outcome
-        draft.remove(found)
-    if post.is_blank and not old:
-        return None
+def _sweep(draft: Draft, arriving: Counter[str]) -> None:
+    due = {
+        scope: _SWEPT_FOR_EACH * count for scope, count in arriving.items() if expiry.is_due(draft, draft.tally(scope))
+    }
+    expiry.load_oldest(draft, due)
+    for scope, most in due.items():
+        expiry.sweep(draft, scope, most)
 
-    tally = draft.tally(post.scope)
-    draft.clock = max(draft.clock, draft.now)  # keeps each scope in time order
-    under = [keys.order_key(post.scope, tally.next), post.id_key]
-    role, traits, omitted, best = Role.BLANK, post.traits, b"", None
-    if not post.is_blank:
-        may_match = _not_a_later_relative(old) if old else None
-        if twin := draft.twin(post.scope, post.digest, post.text_key):
-            # An exact repeat takes its twin's fingerprint, so it never depends on how the weights have moved.
-            role, traits = Role.COPY, twin[1].traits
-            best = _match_of_repeat(draft, post, twin, may_match, decision)
-        else:
-            role, row = Role.INDEXED, len(decision.outcomes)
-            best, omitted = decision.searches.file_and_match(row, post.scope, traits, may_match)
-            under.append(post.text_key)
-        tally.judged += 1
-        tally.flagged += best is not None
-        if not best:
-            decision.new_originals.append(len(decision.outcomes))
 
-    keeps_text = draft.settings.excerpts
-    record = Record(
-        post.scope,
-        post.id,
-        role,
-        draft.clock,
-        tally.next,
-        old.first_place if old else tally.next,
-        post.digest,
-        post.text_hash,
-        traits.fingerprint,
-        traits.samples,
-        best.distance if best else None,
-        best.record.id if best else None,
-        best.record.cluster if best else old.cluster if old and post.is_blank else post.id,
-        records.excerpt(post.text) if best and keeps_text else "",
-        omitted,
-        old.history_after(post.origin) if old else b"",
-        best.match if best else None,
-        traits.wording if role == Role.INDEXED and keeps_text else b"",
-    )
-    draft.insert(record, under, (best.number, best.record) if best else None)
-    if expiry.is_over_cap(draft, tally):
-        expiry.sweep(draft, post.scope, _SWEPT_FOR_EACH)
-    return None if post.is_blank else record.outcome
+class _Judge:
+    def __init__(self, draft: Draft, searches: Searches, lists: Lists) -> None:
+        self._draft, self._searches, self._lists = draft, searches, lists
+        self._first_number = draft.next_number
+        self.new_originals: list[int] = []
+
+    def judge(self, row: int, post: Arrival) -> Move | Outcome | None:
+        """A new post's move, a redelivered one's outcome, or None for a blank one."""
+        draft, old = self._draft, None
+        time = timing.time_of(draft, post.time)
+        window = timing.window_of(draft, time, post.time)
+        if found := self._earlier_version(post):
+            if found[1].time >= window[0]:
+                old = found[1]
+                if outcome := _repeated(post, old):
+                    return None if post.is_blank else outcome
+            draft.remove(found)
+        if post.is_blank and not old:
+            return None
+        timing.advance(draft, time, post.time)
+        move = self._store(row, post, old, time, window)
+        if expiry.is_over_cap(draft, draft.tally(post.scope)):
+            draft.settle_clusters()
+            expiry.sweep(draft, post.scope, _SWEPT_FOR_EACH)
+        return None if post.is_blank else move
+
+    def _earlier_version(self, post: Arrival) -> Stored | None:
+        found = self._draft.post(post.scope, post.id, post.id_key)
+        if not found or found[0] < self._first_number:
+            return found
+        self._draft.settle_clusters()  # it came in this batch, and has yet to get its counts
+        return self._draft.post(post.scope, post.id, post.id_key)
+
+    def _store(self, row: int, post: Arrival, old: Record | None, time: int, window: Span) -> Move:
+        draft, settings, tally = self._draft, self._draft.settings, self._draft.tally(post.scope)
+        hit = None if post.is_blank else self._lists.hit(post.scope, post.digest, post.traits, settings)
+        under = [keys.order_key(post.scope, tally.next), post.id_key]
+        role, traits, omitted, cause = Role.BLANK, post.traits, b"", _Cause(old.cluster if old else post.id)
+        if not post.is_blank and not (hit and hit.entry.kind == "allow"):
+            role, traits, omitted, best = self._search(row, post, _eligible(draft, post, old, window))
+            under += [post.text_key] * (role == Role.INDEXED)
+            cause = self._blocked(post.scope, hit) if hit else _matched(best) if best else _Cause(post.id)
+            tally.judged += 1
+            tally.flagged += cause.duplicate_of is not None
+            self.new_originals += [] if cause.duplicate_of else [row]
+        record = Record(
+            post.scope,
+            post.id,
+            role,
+            time,
+            tally.next,
+            old.first_place if old else tally.next,
+            post.digest,
+            post.text_hash,
+            traits.fingerprint,
+            traits.samples,
+            cause.distance,
+            cause.duplicate_of,
+            cause.cluster,
+            records.excerpt(post.text) if cause.duplicate_of and settings.excerpts else "",
+            omitted,
+            old.history_after(post.origin) if old else b"",
+            cause.match,
+            traits.wording if role == Role.INDEXED and settings.excerpts else b"",
+            post.author or "",
+            hit.entry.label if hit else "",
+            ALONE if post.author is None else Counts(1, min(1, len(post.author))),
+        )
+        move = draft.insert(record, under, cause.stored)
+        move.window, move.counts_authors = window, post.author is not None
+        return move
+
+    def _search(self, row: int, post: Arrival, eligible: Eligible) -> tuple[Role, Traits, bytes, Found | None]:
+        """Its role, the traits that it is stored with, its keys that were full, and its match."""
+        if not (twin := self._draft.twin(post.scope, post.digest, post.text_key)):
+            best, omitted = self._searches.file_and_match(row, post.scope, post.traits, eligible)
+            return Role.INDEXED, post.traits, omitted, best
+        same = self._draft.living(twin, eligible)
+        best = Found(0, *same, "exact") if same else None
+        # A twin at distance 0 from its own match may tie with an earlier post.
+        if not best or twin[1].distance == 0:
+            found = self._searches.match_as(twin[1], row, post.traits, eligible)
+            best = best if best and (not found or best[:2] <= found[:2]) else found
+        # An exact repeat takes its twin's fingerprint, so it never depends on how the weights have moved.
+        return Role.COPY, twin[1].traits, b"", best
+
+    def _blocked(self, scope: str, hit: Hit) -> "_Cause":
+        entry = hit.entry
+        cluster = entry.cluster if entry.cluster and (entry.scope or "") == scope else entry.id
+        return _Cause(cluster, entry.id, hit.distance, hit.match, self._draft.original_of(scope, cluster))
+
+
+class _Cause(NamedTuple):
+    """Why a post is in its cluster."""
+
+    cluster: str
+    duplicate_of: str | None = None
+    distance: int | None = None
+    match: MatchKind | None = None
+    stored: Stored | None = None
+
+
+def _matched(found: Found) -> _Cause:
+    return _Cause(found.record.cluster, found.record.id, found.distance, found.match, (found.number, found.record))
 
 
 def _repeated(post: Arrival, old: Record) -> Outcome | None:
     """What was said before, if the post is a redelivery of this version or an earlier one."""
-    is_same = old.text_hash == post.text_hash and (post.is_blank or old.role != Role.BLANK)
+    is_same = old.text_hash == post.text_hash and (post.is_blank or old.role != Role.BLANK or old.label)
     return old.replayed(post.origin, post.text_hash) or (old.outcome if is_same else None)
 
 
-def _not_a_later_relative(old: Record) -> Callable[[Record], bool]:
-    """An edit never makes a post the duplicate of a later post of its own cluster."""
-    return lambda other: (
-        other.cluster != old.id and (other.cluster != old.cluster or other.first_place < old.first_place)
-    )
-
-
-def _match_of_repeat(
-    draft: Draft, post: Arrival, twin: Stored, may_match: MayMatch, decision: Decision
-) -> Found | None:
-    same = draft.living(twin, may_match)
-    best = Found(0, *same, "exact") if same else None
-    # A twin at distance 0 from its own match may tie with an earlier post.
-    if best and twin[1].distance != 0:
-        return best
-    found = decision.searches.match_as(twin[1], len(decision.outcomes), post.traits, may_match)
-    return best if best and (not found or best[:2] <= found[:2]) else found
+def _eligible(draft: Draft, post: Arrival, old: Record | None, window: Span) -> Eligible:
+    (since, until), tests = window, list[Callable[[Record], bool]]()
+    if old:  # an edit never makes a post the duplicate of a later post of its own cluster
+        tests.append(lambda other: other.cluster != old.cluster or other.first_place < old.first_place)
+    if old or draft.state.stamp:  # nor does an original that comes again match its own copies
+        tests.append(lambda other: other.cluster != post.id and other.time <= until)
+    if post.author and draft.settings.ignore_same_author:
+        tests.append(lambda other: other.author != post.author)
+    return Eligible(since, (lambda other: all(test(other) for test in tests)) if tests else None)

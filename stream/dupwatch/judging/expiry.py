@@ -1,7 +1,7 @@
 """Removes a scope's oldest posts when they are past the window or over the cap."""
 
+import math
 from collections.abc import Iterator, Mapping
-from itertools import islice
 
 from dupwatch.judging import keys
 from dupwatch.judging.changes import Tally
@@ -11,6 +11,7 @@ from dupwatch.judging.records import Role
 from dupwatch.judging.view import Stored, View
 
 _KEYS_AT_ONCE = 32
+_MOST_AHEAD = 64
 
 
 def is_due(view: View, tally: Tally, arriving: int = 0) -> bool:
@@ -64,13 +65,22 @@ def oldest_first(view: View, scope: str, start: int = 0) -> Iterator[Stored]:
 def sweep(draft: Draft, scope: str, most: int) -> int:
     """Returns the number of records removed."""
     tally, doomed, leaving = draft.tally(scope), list[Stored](), 0
-    for number, record in islice(oldest_first(draft, scope), most + 1):
+    ahead = list[Stored]()  # dated so far ahead that they would block the way; they go with what arrived after them
+    horizon = 2 * draft.state.time - draft.expired_before if draft.state.stamp and draft.expired_before else math.inf
+    for number, record in oldest_first(draft, scope):
         tally.head, tally.oldest = record.place, record.time
-        if len(doomed) == most or (record.time >= draft.expired_before and not is_over_cap(draft, tally, -leaving)):
+        must_go = record.time < draft.expired_before or is_over_cap(draft, tally, -leaving)
+        if not must_go and record.time > horizon and len(ahead) < _MOST_AHEAD:
+            ahead.append((number, record))
+        elif must_go and len(doomed) < most:
+            doomed += [*ahead, (number, record)]
+            ahead.clear()
+            leaving += record.role != Role.BLANK
+        else:
             break
-        doomed.append((number, record))
-        leaving += record.role != Role.BLANK
     else:
         tally.head = tally.next
+    if ahead:
+        tally.head = ahead[0][1].place
     draft.remove(*doomed)
     return len(doomed)

@@ -118,5 +118,9 @@ def scope_of_ranking(ranking: str) -> str:
     return unquote(ranking.partition(":")[2].partition("/")[0])
 
 
+def counts_name(cluster_ranking: str) -> str:
+    return "counts" + cluster_ranking.removeprefix("cluster")
+
+
 def copies_ranking(scope: str, digest: bytes) -> str:
     return f"copies:{_quoted(scope)}/{digest.hex()}"

@@ -17,6 +17,14 @@ def forget(draft: Draft, scope: str, ids: Sequence[str]) -> int:
     return len(doomed)
 
 
+def forget_author(draft: Draft, author: str, numbers: Sequence[int]) -> int:
+    """Of these records, those that are still there and still that author's."""
+    doomed = [stored for stored in draft.stored(numbers) if stored[1].author == author]
+    draft.load_copies(record for _, record in doomed)
+    draft.remove(*doomed)
+    return len(doomed)
+
+
 def _versions_of(view: View, names: Sequence[tuple[str, str]]) -> Iterator[Stored]:
     under = [keys.id_key(*name) for name in names]
     view.load_filed(under)
@@ -40,7 +48,6 @@ def restore(draft: Draft, arriving: Sequence[Record]) -> None:
         if role != Role.BLANK:
             role = Role.COPY if draft.twin(record.scope, record.digest) else Role.INDEXED
         record = record._replace(role=role, place=place, first_place=first_place)
-        first = draft.post(record.scope, record.cluster) if record.duplicate_of else None
-        is_original = first and first[1].role != Role.BLANK and not first[1].duplicate_of
-        draft.clock = max(draft.clock, record.time)
-        draft.insert(record, keys.all_keys(record, draft.settings), first if is_original else None)
+        first = draft.original_of(record.scope, record.cluster) if record.duplicate_of else None
+        draft.clock = draft.clock if draft.state.stamp else max(draft.clock, record.time)
+        draft.insert(record, keys.all_keys(record, draft.settings), first)

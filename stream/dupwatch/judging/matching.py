@@ -1,13 +1,13 @@
 """Searches an index: shared keys make a post a candidate, and rule.py decides."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
 from dupwatch.judging import keys, rule
 from dupwatch.judging.records import Record, traits_in
 from dupwatch.judging.rule import Traits
-from dupwatch.judging.view import View
+from dupwatch.judging.view import Eligible, View
 from dupwatch.model import Match, MatchKind, similarity
 
 
@@ -34,15 +34,13 @@ def _matches(view: View, scope: str, ours: Traits, numbers: Collection[int]) -> 
             yield Found(distance, number, record, match)
 
 
-def nearest(
-    view: View, scope: str, ours: Traits, numbers: Collection[int], may_match: Callable[[Record], bool] | None
-) -> Found | None:
+def nearest(view: View, scope: str, ours: Traits, numbers: Collection[int], eligible: Eligible) -> Found | None:
     """The nearest living match, the earliest on a tie."""
     best: Found | None = None
     for found in _matches(view, scope, ours, numbers):
         if best and found.distance > best.distance:
             break
-        living = view.living((found.number, found.record), may_match)
+        living = view.living((found.number, found.record), eligible)
         if living and (not best or living[0] < best.number):
             if living[0] == found.number:  # no later candidate can come before it
                 return found

@@ -13,7 +13,7 @@ from dupwatch.settings import Settings
 EXCERPT_CHARACTERS = 60
 _FINGERPRINT_AT = 28  # after the flags, time, place, distance, digest and text hash
 _NO_DISTANCE = 0xFFFF
-_STRINGS = 8
+_STRINGS = 11
 _VERSIONS_KEPT = 8
 # The flags are the role, the kind of match, and whether the strings begin with a wording.
 _ROLE_MASK, _MATCH_SHIFT, _HAS_WORDING = 0x0F, 4, 0x80
@@ -23,7 +23,7 @@ _MATCHES: tuple[MatchKind | None, ...] = (None, "exact", "near", "disguised", "c
 class Role(enum.IntEnum):
     INDEXED = 1
     COPY = 2  # an exact repeat, found through the earliest post of its text
-    BLANK = 3  # edited down to nothing; kept only to answer replays
+    BLANK = 3  # edited down to nothing, or allowed; kept only to answer replays
 
 
 _ROLES = {role.value: role for role in Role}
@@ -33,14 +33,54 @@ _ROLES = {role.value: role for role in Role}
 Origin = tuple[str, int]
 
 
+class Counts(NamedTuple):
+    """Of a post's cluster when it arrived. The times of its first and latest post are there if that made a wave."""
+
+    copies: int | None = None
+    authors: int | None = None
+    first: int = 0
+    latest: int = 0
+
+    def pack(self) -> bytes:
+        packed = (self.copies or 0).to_bytes(4) + (0 if self.authors is None else self.authors + 1).to_bytes(4)
+        return packed + self.first.to_bytes(6) + self.latest.to_bytes(6) if self.first else packed
+
+    @classmethod
+    def unpack(cls, raw: bytes) -> "Counts":
+        copies, authors, first, latest = map(int.from_bytes, (raw[:4], raw[4:8], raw[8:14], raw[14:20]))
+        return cls(copies or None, authors - 1 if authors else None, first, latest)
+
+
+# Most posts are alone in their cluster, so that takes no bytes.
+ALONE, ALONE_WITH_AUTHOR, UNCOUNTED = Counts(1), Counts(1, 1), Counts()
+
+
 class Outcome(NamedTuple):
-    """What the index says of a post."""
+    """What the index says of a post. With a label and no match, it is allowed."""
 
     distance: int | None
     duplicate_of: str | None
     cluster: str
     fingerprint: bytes
     match: MatchKind | None
+    label: str
+    counts: Counts
+
+    def pack(self) -> bytes:
+        names = sized((self.duplicate_of or "").encode()) + sized(self.cluster.encode())
+        rest = bytes([_MATCHES.index(self.match)]) + sized(self.label.encode()) + self.counts.pack()
+        return (_NO_DISTANCE if self.distance is None else self.distance).to_bytes(2) + names + self.fingerprint + rest
+
+    @classmethod
+    def unpack(cls, raw: bytes, fingerprint_size: int) -> "Outcome":
+        """In format 1 it ended with the fingerprint."""
+        match, cluster, rest = split_sized(raw, 2, 2)
+        distance = int.from_bytes(raw[:2]) if match else None
+        fingerprint, rest = rest[:fingerprint_size], rest[fingerprint_size:]
+        label, counts = split_sized(rest[1:], 0, 1)
+        kind = _MATCHES[rest[0]] if rest else _match_at(distance)
+        names = match.decode() or None, cluster.decode()
+        return cls(distance, *names, fingerprint, kind, label.decode(), Counts.unpack(counts))
 
 
 class Record(NamedTuple):
@@ -62,6 +102,9 @@ class Record(NamedTuple):
     history: bytes  # the outcomes of replaced versions
     match: MatchKind | None = None  # None in a duplicate of format 1
     wording: bytes = b""  # squeezed; only an indexed post has it
+    author: str = ""
+    label: str = ""  # of the list entry that it matched
+    counts: Counts = ALONE
 
     @property
     def traits(self) -> Traits:
@@ -70,7 +113,7 @@ class Record(NamedTuple):
     @property
     def outcome(self) -> Outcome:
         match = self.match or _match_at(self.distance)
-        return Outcome(self.distance, self.duplicate_of, self.cluster, self.fingerprint, match)
+        return Outcome(self.distance, self.duplicate_of, self.cluster, self.fingerprint, match, self.label, self.counts)
 
     def pack(self) -> bytes:
         """Empty strings at the end are left out, so a later release can add some without a migration."""
@@ -86,6 +129,9 @@ class Record(NamedTuple):
             self.excerpt.encode(),
             b"" if self.first_place == self.place else self.first_place.to_bytes(5),
             self.history,
+            b"" if self.counts == _usual_counts(self.duplicate_of, self.author) else self.counts.pack(),
+            self.author.encode(),
+            self.label.encode(),
         ]
         while not strings[-1]:
             strings.pop()
@@ -106,7 +152,8 @@ class Record(NamedTuple):
         """Raises ValueError for bytes that are not a record."""
         fingerprint, samples, wording = traits_in(raw, settings)
         strings_at = _FINGERPRINT_AT + len(fingerprint) + len(samples) + (2 + len(wording) if wording else 0)
-        identity, omitted, scope, match, cluster, excerpt, first, history, _ = split_sized(raw, strings_at, _STRINGS)
+        strings = split_sized(raw, strings_at, _STRINGS)
+        identity, omitted, scope, match, cluster, excerpt, first, history, counts, author, label, _ = strings
         if not identity or raw[0] & _ROLE_MASK not in _ROLES or raw[0] >> _MATCH_SHIFT & 7 >= len(_MATCHES):
             raise ValueError("not a record")
         place, distance = int.from_bytes(raw[7:12]), raw[12] << 8 | raw[13]
@@ -129,6 +176,9 @@ class Record(NamedTuple):
             history,
             _MATCHES[raw[0] >> _MATCH_SHIFT & 7],
             wording,
+            author.decode(),
+            label.decode(),
+            Counts.unpack(counts) if counts else _usual_counts(match, author),
         )
 
     def replayed(self, origin: Origin, text_hash: bytes) -> Outcome | None:
@@ -136,24 +186,11 @@ class Record(NamedTuple):
         for edit, old_hash, packed in self._versions():
             ours = _packed_origin(origin)
             if old_hash == text_hash and edit[:4] == ours[:4] and ours < edit:
-                match, cluster, rest = split_sized(packed, 2, 2)
-                distance = int.from_bytes(packed[:2]) if match else None
-                fingerprint, kind = rest[: len(self.fingerprint)], rest[len(self.fingerprint) :]
-                kind_of_match = _MATCHES[kind[0]] if kind else None
-                return Outcome(
-                    distance,
-                    match.decode() or None,
-                    cluster.decode(),
-                    fingerprint,
-                    kind_of_match or _match_at(distance),
-                )
+                return Outcome.unpack(packed, len(self.fingerprint))
         return None
 
     def history_after(self, edit: Origin) -> bytes:
-        distance = _NO_DISTANCE if self.distance is None else self.distance
-        names = sized((self.duplicate_of or "").encode()) + sized(self.cluster.encode())
-        outcome = distance.to_bytes(2) + names + self.fingerprint + bytes([_MATCHES.index(self.match)])
-        versions = [*self._versions(), (_packed_origin(edit), self.text_hash, outcome)][-_VERSIONS_KEPT:]
+        versions = [*self._versions(), (_packed_origin(edit), self.text_hash, self.outcome.pack())][-_VERSIONS_KEPT:]
         return b"".join(origin + text_hash + sized(packed) for origin, text_hash, packed in versions)
 
     def _versions(self) -> Iterator[tuple[bytes, bytes, bytes]]:
@@ -171,6 +208,11 @@ def traits_in(raw: bytes, settings: Settings) -> Traits:
     end = samples_at + 4 * settings.samples
     size = int.from_bytes(raw[end : end + 2]) if raw and raw[0] & _HAS_WORDING else 0
     return Traits(raw[_FINGERPRINT_AT:samples_at], raw[samples_at:end], raw[end + 2 : end + 2 + size])
+
+
+def _usual_counts(match: object, author: object) -> Counts:
+    """A duplicate of format 1 was not counted."""
+    return UNCOUNTED if match else ALONE_WITH_AUTHOR if author else ALONE
 
 
 def _match_at(distance: int | None) -> MatchKind | None:

@@ -1,7 +1,5 @@
 """The searches of one batch in one draft."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dupwatch.judging import keys, matching
@@ -11,8 +9,7 @@ from dupwatch.judging.matching import Found
 from dupwatch.judging.records import Record
 from dupwatch.judging.rule import Traits
 from dupwatch.judging.shelves import Shelves, Shortlist
-
-MayMatch = Callable[[Record], bool] | None
+from dupwatch.judging.view import Eligible
 
 
 class Searches:
@@ -33,12 +30,12 @@ class Searches:
     def candidates_of(self, rows: list[int]) -> list[int]:
         return self._shelves.candidates(rows)
 
-    def file_and_match(self, row: int, scope: str, ours: Traits, may_match: MayMatch) -> tuple[Found | None, bytes]:
+    def file_and_match(self, row: int, scope: str, ours: Traits, eligible: Eligible) -> tuple[Found | None, bytes]:
         """For the draft's next record: its match, and which of its keys were full."""
         shortlist = self._shortlist(row, self._draft.next_number)
-        return self._nearest(shortlist, scope, ours, may_match), shortlist.full
+        return self._nearest(shortlist, scope, ours, eligible), shortlist.full
 
-    def match_as(self, twin: Record, row: int, ours: Traits, may_match: MayMatch) -> Found | None:
+    def match_as(self, twin: Record, row: int, ours: Traits, eligible: Eligible) -> Found | None:
         """A repeat searches as its twin would, whose keys differ if the weights have moved."""
         settings = self._draft.settings
         if (ours.fingerprint, ours.samples) == (twin.fingerprint, twin.samples):
@@ -47,7 +44,7 @@ class Searches:
             self.finish()
             under = keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)
             shortlist = Searches(self._draft, np.array([under]))._shortlist(0, 0)
-        return self._nearest(shortlist, twin.scope, twin.traits, may_match)
+        return self._nearest(shortlist, twin.scope, twin.traits, eligible)
 
     def finish(self) -> None:
         self._draft.changes.filed.extend(self._shelves.take_filings())
@@ -59,10 +56,10 @@ class Searches:
             self._take_in(changes, *self._seen)
         return self._shelves.search(row, file_as)
 
-    def _nearest(self, shortlist: Shortlist, scope: str, ours: Traits, may_match: MayMatch) -> Found | None:
+    def _nearest(self, shortlist: Shortlist, scope: str, ours: Traits, eligible: Eligible) -> Found | None:
         numbers, _, is_cut = shortlist
         self.candidates += len(numbers)
         if is_cut:
             self.cuts += 1
             self._draft.tally(scope).cuts += 1
-        return matching.nearest(self._draft, scope, ours, numbers, may_match) if numbers else None
+        return matching.nearest(self._draft, scope, ours, numbers, eligible) if numbers else None

@@ -1,7 +1,7 @@
 """The index at one point of its journal: what was read of it, with the journal's tail laid over that."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 from dupwatch.judging import keys
 from dupwatch.judging.changes import Array, Changes, Pairs, State, Tally, filings_under
@@ -9,10 +9,18 @@ from dupwatch.judging.records import Record
 from dupwatch.settings import Settings
 
 Stored = tuple[int, Record]  # with its number
+Span = tuple[int, int]  # of time, both ends included
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 _COPIES_TRIED = 16
+
+
+class Eligible(NamedTuple):
+    """Which stored posts an arriving one may match."""
+
+    since: int
+    test: Callable[[Record], bool] | None = None
 
 
 class Source(Protocol):
@@ -34,7 +42,13 @@ class Source(Protocol):
 
     def sizes(self, rankings: Collection[str]) -> Mapping[str, int]: ...
 
-    def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, list[int]]: ...
+    def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, dict[int, int]]: ...
+
+    def counts(self, wanted: Mapping[str, Collection[str]]) -> dict[str, dict[str, int]]: ...
+
+    def spans(
+        self, wanted: Mapping[str, tuple[list[int], list[Span]]]
+    ) -> dict[str, tuple[list[int | None], list[int]]]: ...
 
 
 class View:
@@ -42,7 +56,7 @@ class View:
 
     def __init__(self, source: Source, settings: Settings, now: int) -> None:
         self.source, self.settings, self.now, self.state = source, settings, now, source.state
-        self.expired_before = settings.expired_before(now)
+        self.expired_before = settings.expired_before(self.state.present(now))
         self.overlays = list(source.tail)
         self.filed: dict[int, tuple[int, ...]] = {}
         self.raw: dict[int, bytes] = {}
@@ -120,28 +134,33 @@ class View:
 
     def load_copies(self, records: Iterable[Record]) -> None:
         rankings = {keys.copies_ranking(record.scope, record.digest) for record in records}
-        self.load_records(found[0] for found in self.source.earliest(rankings, 0, 1).values() if found)
+        self.load_records(number for found in self.source.earliest(rankings, 0, 1).values() for number in found)
 
     def copies(self, record: Record, count: int, since: int = 0) -> list[Stored]:
         """The earliest exact repeats of an indexed post."""
-        ranking, limit = keys.copies_ranking(record.scope, record.digest), count
+        return self.stored(self.earliest(keys.copies_ranking(record.scope, record.digest), count, since))
+
+    def earliest(self, ranking: str, count: int, since: int = 0) -> dict[int, int]:
+        """The first numbers of a ranking, with their times."""
+        limit = count
         while True:
             read = self.source.earliest([ranking], since, limit)[ranking]
-            times: dict[int, int | None] = dict.fromkeys(read, since)
+            times: dict[int, int | None] = dict(read)
             for changes in self.overlays:
                 times |= changes.rankings.get(ranking, {})
-            numbers = sorted(number for number, time in times.items() if time is not None and time >= since)[:count]
+            found = sorted((time, at) for at, time in times.items() if time is not None and time >= since)[:count]
             # Past the last that was read, the ranking may hold some that we have not seen.
-            if len(read) < limit or (len(numbers) == count and numbers[-1] <= read[-1]):
-                return self.stored(numbers)
+            if len(read) < limit or (len(found) == count and found[-1] <= max((time, at) for at, time in read.items())):
+                return {number: time for time, number in found}
             limit *= 16
 
-    def living(self, stored: Stored, may_match: Callable[[Record], bool] | None = None) -> Stored | None:
+    def living(self, stored: Stored, eligible: Eligible) -> Stored | None:
         """An indexed post or, if it has expired or may not be matched, the earliest of its copies that will do."""
-        if stored[1].time >= self.expired_before and (not may_match or may_match(stored[1])):
+        since, test = eligible
+        if stored[1].time >= since and (not test or test(stored[1])):
             return stored
-        copies = self.copies(stored[1], _COPIES_TRIED if may_match else 1, self.expired_before)
-        return next((copy for copy in copies if not may_match or may_match(copy[1])), None)
+        copies = self.copies(stored[1], _COPIES_TRIED if test else 1, since)
+        return next((copy for copy in copies if not test or test(copy[1])), None)
 
 
 def dropped(numbers: tuple[int, ...], number: int) -> tuple[int, ...]:

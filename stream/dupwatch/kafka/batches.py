@@ -121,6 +121,8 @@ class _Batches(_MemoryRecordsPy):  # type: ignore[misc]
 
 
 class _Result(fetcher.FetchResult):  # type: ignore[misc]
+    _partition_records: Any
+
     def getall(self, max_records: int | None = None) -> list[Any]:
         """Stops at `TAKEN_BYTES` too; aiokafka's limits only the number."""
         records: list[Any] = []

@@ -15,7 +15,7 @@ from dupwatch.kafka.topics import dead_topic, partition_count
 
 log = logging.getLogger("dupwatch")
 
-_MARKS = _ORIGIN, _REASON, _PART, _CUT = "dupwatch.origin", "dupwatch.reason", "dupwatch.part", "dupwatch.cut"
+_MARKS = ORIGIN, _REASON, _PART, _CUT = "dupwatch.origin", "dupwatch.reason", "dupwatch.part", "dupwatch.cut"
 _SMALLEST_PART = 256
 _RESEND_BATCH = 200
 
@@ -39,7 +39,7 @@ def origin_of(record: Any) -> str:
 def dead_letter(record: Any, reason: str) -> Outgoing:
     """If the topic refuses it as too large, it goes in parts, each marked START/TOTAL in bytes."""
     value = record.value or b""
-    marks = [(_ORIGIN, origin_of(record).encode()), (_REASON, reason[:1000].encode(errors="replace"))]
+    marks = [(ORIGIN, origin_of(record).encode()), (_REASON, reason[:1000].encode(errors="replace"))]
     marks += [(_CUT, b"true")] * isinstance(value, Oversize)
 
     def part(start: int, end: int, has_envelope: bool) -> Outgoing:
@@ -90,7 +90,7 @@ def _identity(letter: DeadLetter) -> bytes:
 
 def _assembled(record: Any, unfinished: dict[str, tuple[Any, bytearray]]) -> DeadLetter | None:
     marks = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
-    origin, first, value = marks.get(_ORIGIN, ""), record, record.value or b""
+    origin, first, value = marks.get(ORIGIN, ""), record, record.value or b""
     start, _, total = marks.get(_PART, "").partition("/")
     if start.isdecimal() and total.isdecimal():
         if start == "0":

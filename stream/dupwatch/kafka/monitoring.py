@@ -41,6 +41,7 @@ class Monitor(Collector):
         self.missed: Mapping[str, int] = {}  # by topic
         self.registry = registry = CollectorRegistry()
         self.posts = Counter("dupwatch_posts", "Messages finished", ["status"], registry=registry)
+        self.waves = Counter("dupwatch_waves", "Waves announced, and announced again", registry=registry)
         self.kafka_retries = Counter("dupwatch_kafka_retries", "Writes to Kafka tried again", registry=registry)
         self._latency = Histogram(
             "dupwatch_latency_seconds",

@@ -32,12 +32,23 @@ def originals_topic(topic: str) -> str:
     return f"{topic}.originals"
 
 
+def checked_topic(topic: str) -> str:
+    return f"{topic}.checked"
+
+
+def wave_topic(topic: str) -> str:
+    return f"{topic}.waves"
+
+
+_OUTPUTS = (verdict_topic, dead_topic, originals_topic, checked_topic, wave_topic)
+
+
 def topic_names(topics: Iterable[str]) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(name.strip() for topic in topics for name in topic.split(",")))
     for name in names:
         if not _TOPIC.fullmatch(name):
             raise SettingsError(f"a topic name is 1 to 240 ASCII letters, digits, '.', '_' or '-', not {name!r}")
-        if name in {made(other) for other in names for made in (verdict_topic, dead_topic, originals_topic)}:
+        if name in {made(other) for other in names for made in _OUTPUTS}:
             raise SettingsError(f"topic {name} is another topic's output, so reading it would loop")
     return names
 

@@ -13,7 +13,7 @@ import sys
 import threading
 from collections import Counter
 from collections.abc import AsyncIterable, Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from aiokafka.errors import KafkaError
@@ -22,13 +22,13 @@ from dupwatch.detector import Detector
 from dupwatch.errors import ServerError
 from dupwatch.kafka.broker import Broker, describe, reach
 from dupwatch.kafka.consumer import Chunk, ChunkApp
-from dupwatch.kafka.dead_letters import dead_letter, origin_of
+from dupwatch.kafka.dead_letters import origin_of
 from dupwatch.kafka.membership import Group
 from dupwatch.kafka.monitoring import Monitor, serve
 from dupwatch.kafka.offsets import Start, first_places
 from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.routing import Routing
-from dupwatch.kafka.topics import dead_topic, ensure_topics, originals_topic, verdict_topic
+from dupwatch.kafka.topics import ensure_topics
 from dupwatch.model import Post
 
 log = logging.getLogger("dupwatch")
@@ -63,13 +63,13 @@ def run(job: Job, open_detector: Callable[[], Detector]) -> None:
 
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, stop)
-    kinds = [verdict_topic, dead_topic, *[originals_topic] * job.routing.originals]
-    outputs = {topic: [name(topic) for name in kinds] for topic in job.topics}
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     # Both servers must answer before anything is created on either.
     loop.run_until_complete(reach(job.broker))
     detector = open_detector()
+    job = replace(job, routing=replace(job.routing, waves=bool(detector.settings.wave_size)))
+    outputs = {topic: job.routing.topics_after(topic) for topic in job.topics}
     loop.run_until_complete(ensure_topics(job.broker, outputs, job.partitions))
     first = loop.run_until_complete(first_places(job.broker, job.group, outputs, job.start))
     _tell_of_ids(job)
@@ -148,10 +148,12 @@ class _Worker:
                 verdict = next(verdicts)
                 messages += routing.outputs(record, verdict)
                 statuses[verdict.status] += 1
+                if verdict.wave:
+                    self._monitor.waves.inc()
             else:
                 if not statuses["invalid"]:  # one line a chunk, so that a flood does not drown the log
                     log.warning("dead letter %s: %s", origin_of(record), post)
-                messages.append(dead_letter(record, post))
+                messages += routing.refusals(record, post)
                 statuses["invalid"] += 1
         return messages, statuses
 

@@ -30,8 +30,8 @@ RECORDS_PER_BUCKET = 32
 RECORDS_PER_LIST = 128
 
 TYPES = {
-    **dict.fromkeys(("meta", "frequencies", "head", "mark", "scopes", "pages"), b"hash"),
-    **dict.fromkeys(("writers", "queue", "copies", "cluster", "sizes", "growth"), b"zset"),
+    **dict.fromkeys(("meta", "frequencies", "head", "mark", "scopes", "pages", "lists"), b"hash"),
+    **dict.fromkeys(("writers", "queue", "copies", "cluster", "counts", "sizes", "growth"), b"zset"),
     "posts": b"list",
     "segment": b"set",
     "journal": b"stream",
@@ -50,13 +50,13 @@ def index_name_in(meta_key: bytes) -> str | None:
 class Names:
     """The keys that an index has one of."""
 
-    KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue")
+    KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue", "lists")
 
     def __init__(self, index: str) -> None:
         if not isinstance(index, str) or not _INDEX_NAME.fullmatch(index):
             raise SettingsError(f"an index name is 1 to 100 letters, digits, '.', '_' or '-', not {index!r}")
         self.index, self.pattern, self.prefix = index, _ROOT + index + "[/}]*", f"{_ROOT}{index}}}:"
-        self.meta, self.frequencies, self.head, self.journal, self.writers, self.queue = (
+        self.meta, self.frequencies, self.head, self.journal, self.writers, self.queue, self.lists = (
             self.prefix + kind for kind in self.KINDS
         )
         self.stripes = f"{_ROOT}{index}/#"

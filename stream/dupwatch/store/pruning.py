@@ -28,5 +28,5 @@ def _sweep(scopes: Sequence[str], draft: Draft) -> tuple[int, list[str]]:
     most = _RECORDS_AT_ONCE // len(scopes)
     expiry.load_oldest(draft, dict.fromkeys(scopes, most))
     before = sum(draft.tally(scope).posts for scope in scopes)
-    unfinished = [scope for scope in scopes if expiry.sweep(draft, scope, most) == most]
+    unfinished = [scope for scope in scopes if expiry.sweep(draft, scope, most) >= most]
     return before - sum(draft.tally(scope).posts for scope in scopes), unfinished

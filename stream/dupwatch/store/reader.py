@@ -16,7 +16,7 @@ from dupwatch.store.snapshot import Snapshot
 
 Result = TypeVar("Result")
 
-_FRESH_STARTS = 5
+_FRESH_STARTS = _CATCH_UP_ROUNDS = 5
 _RECORDS_AT_ONCE, _LISTS_AT_ONCE = 512, 1024
 
 
@@ -30,8 +30,12 @@ class Reader:
         """In milliseconds."""
         return int((self.store.clock or time.time)() * 1000)
 
+    def present(self) -> int:
+        """The index's own time, if its posts state theirs."""
+        return self.snapshot().state.present(self.now())
+
     def expired_before(self) -> int:
-        return self.settings.expired_before(self.now())
+        return self.settings.expired_before(self.present())
 
     def snapshot(self) -> Snapshot:
         snapshot = Snapshot(self.connection, self.layout, self._buckets).begin()()
@@ -72,6 +76,14 @@ class Reader:
 
     def records(self, numbers: Collection[int]) -> dict[int, Record]:
         return dict(self.ask(lambda view: view.stored(numbers)))
+
+    def all_records(self) -> Iterator[tuple[int, Record]]:
+        """A post edited meanwhile gets a new number, so this follows the end a few times."""
+        done = 0
+        for _ in range(_CATCH_UP_ROUNDS):
+            done, runs = self.numbers(done)
+            for numbers in runs:
+                yield from self.records(numbers).items()
 
     def numbers(self, start: int = 0) -> tuple[int, Iterator[list[int]]]:
         """The next number to be given out and, in runs, those before it that may have a record. It uses no table."""

@@ -5,7 +5,7 @@ With the tail laid over them, up to a point later than every read, they are all 
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -15,6 +15,7 @@ from dupwatch.client.wire import Command
 from dupwatch.iteration import grouped
 from dupwatch.judging.changes import Array, Changes, Pairs, State
 from dupwatch.judging.keys import FIRST_SEGMENT
+from dupwatch.judging.view import Span
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
 from dupwatch.store.tables import Lookup, as_array, joined, parts, record_questions
@@ -48,7 +49,8 @@ class Snapshot:
         self._records: dict[int, bytes] = {}
         self._tallies: dict[str, str] = {}
         self._sizes: dict[str, int] = {}
-        self._earliest: dict[tuple[int, int], dict[str, list[int]]] = {}
+        self._earliest: dict[tuple[int, int], dict[str, dict[int, int]]] = {}
+        self._counts: dict[tuple[str, str], int] = {}
         self._times: dict[tuple[str, int], int | None] = {}
 
     def begin(self, wanted: Wanted | None = None) -> Callable[[], "Snapshot"]:
@@ -162,13 +164,41 @@ class Snapshot:
             for stripe, some in by_stripe.items()
         ]
 
-    def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, list[int]]:
+    def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, dict[int, int]]:
         known = self._earliest.setdefault((since, limit), {})
         if missing := set(rankings).difference(known):
-            page = (since, b"+inf", b"LIMIT", 0, limit)
+            page = (since, b"+inf", b"WITHSCORES", b"LIMIT", 0, limit)
             replies = self._ask([("ZRANGEBYSCORE", self.layout.ranking(name), *page) for name in missing])
-            known |= {name: ranked_numbers(members) for name, members in zip(missing, replies, strict=True)}
+            for name, flat in zip(missing, replies, strict=True):
+                known[name] = dict(zip(ranked_numbers(flat[::2]), map(_whole, flat[1::2]), strict=True))
         return _picked(known, rankings)
+
+    def counts(self, wanted: Mapping[str, Collection[str]]) -> dict[str, dict[str, int]]:
+        asked = [(name, member) for name, members in wanted.items() for member in members]
+        if missing := [pair for pair in asked if pair not in self._counts]:
+            by_name = grouped([name for name, _ in missing], [member for _, member in missing])
+            replies = self._ask([("ZMSCORE", self.layout.ranking(name), *members) for name, members in by_name.items()])
+            self._counts.update(zip(missing, map(_whole, chain.from_iterable(replies)), strict=True))
+        return {name: {member: self._counts[name, member] for member in members} for name, members in wanted.items()}
+
+    def spans(
+        self, wanted: Mapping[str, tuple[list[int], list[Span]]]
+    ) -> dict[str, tuple[list[int | None], list[int]]]:
+        """For each ranking, as of one moment: the times of these members, and how many it has in these spans."""
+        found: dict[str, tuple[list[int | None], list[int]]] = {}
+        while missing := [name for name in wanted if name not in found]:
+            commands: list[Command] = []
+            for name in missing:
+                key, (numbers, spans) = self.layout.ranking(name), wanted[name]
+                position = ("HGET", self.layout.marks[self.layout.stripe_of_name(name)], "position")
+                commands += [position, ("ZMSCORE", key, *map(ranked_member, numbers))]
+                commands += [*(("ZCOUNT", key, *span) for span in spans), position]
+            replies = iter(self._ask(commands))
+            for name in missing:
+                before, times, *counts, after = islice(replies, 3 + len(wanted[name][1]))
+                if before == after:
+                    found[name] = [time and _whole(time) for time in times], counts
+        return found
 
     def times(self, members: Collection[tuple[str, int]]) -> Mapping[tuple[str, int], int | None]:
         """Of posts in rankings; None for one that is not in it."""

@@ -114,6 +114,9 @@ def _rank_and_count(layout: Layout, stripes: list[_Steps], changes: Changes) -> 
     for name, times in changes.rankings.items():
         members = {ranked_member(number): time for number, time in times.items()}
         stripes[layout.stripe_of_name(name)].write("ZADD", "ZREM", layout.ranking(name), members)
+    for name, counts in changes.counts.items():
+        members = {member.encode(): count or None for member, count in counts.items()}
+        stripes[layout.stripe_of_name(name)].write("ZADD", "ZREM", layout.ranking(name), members)
     emptied = {name: 0 for name, size in changes.sizes.items() if not size}
     for key, adding, removing, values in (
         ("scopes", "HSET", "HDEL", changes.tallies),

@@ -1,0 +1,74 @@
+"""Makes entries for the allow and block lists, from texts or from the posts of a cluster."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from dupwatch.admin import posts
+from dupwatch.errors import InputError
+from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
+from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.judging.lists import Kind, Listed, ListEntry
+from dupwatch.judging.records import Record
+from dupwatch.judging.rule import Traits
+from dupwatch.judging.view import View
+from dupwatch.lookup import traits_of
+from dupwatch.model import Post, fault_in
+from dupwatch.settings import Settings
+from dupwatch.store.reader import Reader
+
+MOST_ENTRIES = 100_000
+_LONGEST_LABEL, _EXCERPT_CHARACTERS = 100, 200
+_MEMBERS_READ, _WORDINGS_KEPT = 200, 8
+
+
+@dataclass(frozen=True)
+class Listing:
+    """What the entries that are made together have in common."""
+
+    kind: Kind
+    label: str | None
+    scope: str | None
+    settings: Settings
+
+    def __post_init__(self) -> None:
+        label = self.label
+        if label is not None and not (
+            isinstance(label, str) and 0 < len(label) <= _LONGEST_LABEL and label.isprintable()
+        ):
+            raise InputError(f"a label is 1 to {_LONGEST_LABEL} printable characters")
+        if fault := fault_in(Post("-", scope=self.scope or "")):
+            raise InputError(fault)
+
+    def of_texts(self, texts: Iterable[str], frequencies: Frequencies) -> Iterator[Listed]:
+        fingerprinter = Fingerprinter(self.settings)
+        for run in runs(map(_checked, texts), 1024):
+            batch = fingerprinter.fingerprint(run, frequencies)
+            for row, traits in enumerate(traits_of(batch, self.settings)):
+                if reason := batch.skipped[row]:
+                    raise InputError(f"{run[row].text[:50]!r} cannot be listed: {reason}")
+                yield self._listed([(batch.digests[row], traits)], run[row].text[:_EXCERPT_CHARACTERS], None)
+
+    def of_cluster(self, reader: Reader, member: Record) -> Listed:
+        """Its first few wordings. Only the indexed post of each has that."""
+        members = posts.members(reader, member.scope, member.cluster, _MEMBERS_READ) or [member]
+        distinct = list({record.digest: record for record in members}.values())[:_WORDINGS_KEPT]
+
+        def indexed(view: View) -> list[Record]:
+            return [(view.twin(record.scope, record.digest) or (0, record))[1] for record in distinct]
+
+        excerpt = next((record.excerpt for record in members if record.excerpt), None)
+        return self._listed([(record.digest, record.traits) for record in reader.ask(indexed)], excerpt, member.cluster)
+
+    def _listed(self, texts: list[tuple[bytes, Traits]], excerpt: str | None, cluster: str | None) -> Listed:
+        """A text has one entry in a scope, so listing it again replaces that."""
+        name = "list:" + hashlib.blake2b(repr(self.scope).encode() + texts[0][0], digest_size=6).hexdigest()
+        if not self.settings.excerpts:
+            excerpt, texts = None, [(digest, traits._replace(wording=b"")) for digest, traits in texts]
+        return Listed(ListEntry(name, self.kind, self.label or name, self.scope, excerpt, cluster), texts)
+
+
+def _checked(text: str) -> Post:
+    if fault := fault_in(post := Post("-", text)):
+        raise InputError(fault)
+    return post

@@ -1,0 +1,172 @@
+"""Keeps each cluster's ranking and counts in step with its posts, and tells each arrival how many it is among.
+
+A cluster has no ranking until it gains a duplicate; while it has one, its original is in it too. Its counts are
+each author's posts, the number of authors, and its size when it was last announced as a wave.
+"""
+
+import bisect
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dupwatch.iteration import grouped
+from dupwatch.judging import keys
+from dupwatch.judging.changes import Changes
+from dupwatch.judging.records import Counts, Record
+from dupwatch.judging.view import Span, Stored, View
+
+AUTHOR_MARK, AUTHORS, ANNOUNCED = "@", "authors", "announced"
+# Of a cluster's expired posts that no sweep has reached. With more, its authors may be overcounted meanwhile.
+MOST_LINGERING = 256
+
+
+@dataclass(slots=True)
+class Move:
+    """A record's arrival or departure."""
+
+    number: int
+    record: Record
+    step: int  # +1 or -1
+    match: Stored | None = None  # the original that it matched
+    window: Span | None = None  # for an arrival that is to be given counts: the times of the posts that count
+    counts_authors: bool = False
+
+
+def settle(view: View, changes: Changes, moves: Sequence[Move]) -> None:
+    """No verdict depends on a cluster's size, so all that these moves need is read at once."""
+    rankings = [keys.cluster_ranking(move.record.scope, move.record.cluster) for move in moves]
+    sizes = view.sizes(rankings)
+    ranked = {name for name, move in zip(rankings, moves, strict=True) if sizes[name] or move.record.duplicate_of}
+    rows = [row for row, name in enumerate(rankings) if name in ranked]
+    by_cluster = grouped([rankings[row] for row in rows], [moves[row] for row in rows])
+    clusters = [_Cluster(view, changes, name, sizes[name], some) for name, some in by_cluster.items()]
+    counts = view.source.counts({cluster.counts_name: cluster.counted for cluster in clusters if cluster.counted})
+    spans = view.source.spans(
+        {cluster.ranking: (cluster.touched(), cluster.spans) for cluster in clusters if cluster.spans}
+    )
+    for cluster in clusters:
+        cluster.take(counts.get(cluster.counts_name, {}), *spans.get(cluster.ranking, ([], [])))
+        sizes[cluster.ranking] = cluster.move_all()
+
+
+class _Cluster:
+    def __init__(self, view: View, changes: Changes, ranking: str, size: int, moves: list[Move]) -> None:
+        self._view, self._changes, self._size, self._moves = view, changes, size, moves
+        self.ranking, self.counts_name = ranking, keys.counts_name(ranking)
+        self._tally = view.tally(moves[0].record.scope)
+        self._watches_waves = 0 < view.settings.wave_size <= size + len(moves) + 1
+        # Its size says how many posts are in the window, unless some may have expired or be out of order.
+        self._size_will_do = not view.state.stamp and self._tally.oldest >= view.expired_before
+        authors = {record.author for move in moves for record in (move.record, *(move.match or ())[1:])} - {""}
+        self.counted = {AUTHOR_MARK + author for author in authors} | (
+            {ANNOUNCED} if view.settings.wave_size else set()
+        )
+        self.counted |= {AUTHORS} if authors or any(move.counts_authors for move in moves) else set()
+        self.spans = list({span for move in moves for span in self._spans_of(move)})
+        self._counts: dict[str, int] = {}
+        self._untouched: dict[Span, int] = {}  # how many of the other members each span holds
+        self._touched: dict[int, int | None] = {}  # the times of the members that the journal's tail or we move
+        self._in_order: list[int] = []  # those times
+
+    def _spans_of(self, move: Move) -> list[Span]:
+        if not move.window:
+            return []
+        return [move.window] * (not self._size_will_do) + self._wave_spans(move.window, move.record.time)
+
+    def _wave_spans(self, window: Span, time: int) -> list[Span]:
+        """A post that came late may be the earliest of a wave."""
+        if not self._watches_waves:
+            return []
+        length = int(self._view.settings.wave_window * 1000)
+        return [(max(window[0], time - length), time)] + [(time, time + length)] * bool(self._view.state.stamp)
+
+    def touched(self) -> list[int]:
+        for move in self._moves:
+            self._touched[move.number] = self._touched[(move.match or (move.number,))[0]] = None
+        for changes in self._view.overlays:
+            self._touched |= dict.fromkeys(changes.rankings.get(self.ranking, ()))
+        return list(self._touched)
+
+    def take(self, counts: dict[str, int], times: list[int | None], in_spans: list[int]) -> None:
+        """What is stored, over which the tail is laid."""
+        self._counts, self._touched = counts, dict(zip(self._touched, times, strict=True))
+        self._in_order = sorted(time for time in times if time is not None)
+        self._untouched = {
+            span: found - self._touched_in(span) for span, found in zip(self.spans, in_spans, strict=True)
+        }
+        for changes in self._view.overlays if self.spans or self.counted else ():
+            self._counts |= changes.counts.get(self.counts_name, {})
+            self._touched |= changes.rankings.get(self.ranking, {})
+        self._in_order = sorted(time for time in self._touched.values() if time is not None)
+
+    def move_all(self) -> int:
+        """Returns its new size."""
+        was_cluster = self._size > 1
+        for move in self._moves:
+            if not self._size and not move.record.duplicate_of:
+                continue
+            if not self._size and move.match:
+                self._rank(*move.match, +1)
+            self._rank(move.number, move.record, move.step)
+            if move.step > 0:
+                self._changes.latest[self.ranking] = move.record.time
+            if move.window:
+                move.record = move.record._replace(counts=self._counts_for(move, move.window))
+            if not self._size:
+                self._set(ANNOUNCED, 0)
+        self._tally.clusters += (self._size > 1) - was_cluster
+        return self._size
+
+    def _rank(self, number: int, record: Record, step: int) -> None:
+        time = record.time if step > 0 else None
+        self._changes.rankings.setdefault(self.ranking, {})[number] = time
+        self._changes.sizes[self.ranking] = self._size = max(0, self._size + step)
+        if self.spans:
+            if (before := self._touched[number]) is not None:
+                self._in_order.remove(before)
+            if time is not None:
+                bisect.insort(self._in_order, time)
+            self._touched[number] = time
+        if record.author:
+            posts = self._counts[AUTHOR_MARK + record.author]
+            self._set(AUTHOR_MARK + record.author, posts + step)
+            self._set(AUTHORS, self._counts[AUTHORS] + (posts + step > 0) - (posts > 0))
+
+    def _set(self, member: str, count: int) -> None:
+        self._changes.counts.setdefault(self.counts_name, {})[member] = self._counts[member] = max(0, count)
+
+    def _touched_in(self, span: Span) -> int:
+        return bisect.bisect_right(self._in_order, span[1]) - bisect.bisect_left(self._in_order, span[0])
+
+    def _posts_in(self, span: Span) -> int:
+        return self._untouched[span] + self._touched_in(span)
+
+    def _counts_for(self, move: Move, window: Span) -> Counts:
+        copies, time = self._size if self._size_will_do else self._posts_in(window), move.record.time
+        authors = min(copies, self._authors_since(window[0], self._size - copies)) if move.counts_authors else None
+        gained = max(map(self._posts_in, self._wave_spans(window, time)), default=0)
+        if not self._view.settings.wave_size or not self._announces(copies, gained):
+            return Counts(copies, authors)
+        first = min([time, *self._view.earliest(self.ranking, 1, window[0]).values()])
+        return Counts(copies, authors, first, max(filter(window[1].__ge__, self._in_order)))
+
+    def _authors_since(self, since: int, lingering: int) -> int:
+        if not 0 < lingering <= MOST_LINGERING:
+            return self._counts[AUTHORS]
+        earliest = self._view.stored(self._view.earliest(self.ranking, lingering))
+        expired = Counter(
+            AUTHOR_MARK + record.author for _, record in earliest if record.author and record.time < since
+        )
+        if unread := expired.keys() - self._counts.keys():
+            self._counts |= self._view.source.counts({self.counts_name: unread})[self.counts_name]
+            for changes in self._view.overlays:
+                self._counts |= changes.counts.get(self.counts_name, {})
+        return self._counts[AUTHORS] - sum(self._counts[author] <= posts for author, posts in expired.items())
+
+    def _announces(self, copies: int, gained: int) -> bool:
+        """A wave is over once a whole wave window has passed without a post."""
+        announced = self._counts[ANNOUNCED] if gained > 1 else 0
+        is_due = copies >= 2 * announced if announced else gained >= self._view.settings.wave_size
+        if is_due or announced != self._counts[ANNOUNCED]:
+            self._set(ANNOUNCED, copies if is_due else 0)
+        return is_due

@@ -1,0 +1,41 @@
+"""Keeps the allow and block lists in one hash. A commit then tells every writer to read them again."""
+
+import logging
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+
+from dupwatch.iteration import batched
+from dupwatch.judging.draft import Draft
+from dupwatch.judging.lists import Listed
+from dupwatch.store.meta import Store
+from dupwatch.store.writer import Writer
+
+log = logging.getLogger("dupwatch")
+
+
+def load(store: Store) -> Iterator[Listed]:
+    """In the order of their ids."""
+    pages = store.connection.pages("HSCAN", store.names.lists)
+    for name, packed in sorted({pair for page in pages for pair in zip(page[::2], page[1::2], strict=True)}):
+        try:
+            yield Listed.unpack(packed)
+        except (ValueError, TypeError, KeyError):
+            log.warning("the list entry %s is unreadable; remove it with index unlist", name.decode(errors="replace"))
+
+
+def add(store: Store, writer: Writer, listed: Iterable[Listed]) -> None:
+    for some in batched(listed, 500):
+        fields = [part for one in some for part in (one.entry.id, one.pack())]
+        store.connection.call("HSET", store.names.lists, *fields, confirm=True)
+    writer.change(_announce)
+
+
+def remove(store: Store, writer: Writer, ids: Sequence[str]) -> int:
+    commands = (("HDEL", store.names.lists, name.encode(errors="replace")) for name in ids)
+    removed = sum(store.connection.calls(commands, confirm=True))
+    writer.change(_announce, frees_memory=True)
+    return removed
+
+
+def _announce(draft: Draft) -> None:
+    draft.state = draft.state._replace(lists=1 + secrets.randbits(48))

@@ -1,0 +1,35 @@
+"""Words what the index says of a post as its verdict."""
+
+from dupwatch import times
+from dupwatch.judging.decisions import Arrival
+from dupwatch.judging.records import Outcome, excerpt
+from dupwatch.model import Verdict, Wave, similarity
+from dupwatch.settings import Settings
+
+
+def verdict_of(post: Arrival, outcome: Outcome | None, reason_to_skip: str | None, settings: Settings) -> Verdict:
+    if not outcome:
+        return Verdict(post.id, "skipped", reason=reason_to_skip, scope=post.scope)
+    distance, match, cluster, fingerprint, kind, label, (copies, authors, first, latest) = outcome
+    if label and not match:
+        return Verdict(post.id, "skipped", reason=f"on the allow list: {label}", scope=post.scope, label=label)
+    wave = None
+    if first and copies:
+        shown, span = excerpt(post.text) if settings.excerpts else None, map(times.moment, (first, latest))
+        wave = Wave(cluster, post.scope, copies, authors, shown, *map(times.spelt, span))
+    return Verdict(
+        post.id,
+        "duplicate" if match else "original",
+        match,
+        cluster,
+        distance,
+        None if distance is None else similarity(distance, settings.bits),
+        fingerprint.hex(),
+        f"on the block list: {label}" if label else None,
+        post.scope,
+        kind,
+        copies,
+        authors,
+        label or None,
+        wave,
+    )
