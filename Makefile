@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-kafka test-redis soak lint bench-accuracy bench-speed
+.PHONY: demo test test-kafka test-redis test-web soak lint bench-accuracy bench-speed
 
 demo: .venv/.demo
 	$(BIN)/dupwatch demo
@@ -16,6 +16,10 @@ test-kafka: .venv/.dev .cache/kafka
 # Needs a redis-server, 7.0 or later and built with TLS, and redis-cli.
 test-redis: .venv/.dev
 	$(BIN)/pytest --system-redis tests/index tests/system_redis
+
+# Needs Chromium.
+test-web: .venv/.dev
+	$(BIN)/pytest --browser tests/browser
 
 # Needs Java 17 and Maven. For example: make soak ARGS='--seconds 600 --seed 7 --redis cluster'
 soak: .venv/.dev .cache/kafka

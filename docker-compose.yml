@@ -1,11 +1,13 @@
-# Kafka, Redis, two workers and the example feed. No port is published.
+# Kafka, Redis, two workers, the example feed, and the page at http://localhost:8080, which asks for the token.
+#   export DUPWATCH_TOKEN=$(openssl rand -hex 16)
 #   docker compose up --build
 #   docker compose exec worker dupwatch index clusters
 x-dupwatch: &dupwatch
   build:
     context: .
     dockerfile: deploy/Dockerfile
-  environment:
+  environment: &settings
+    DUPWATCH_AUTHOR_FIELD: author
     DUPWATCH_BROKERS: kafka:9092
     DUPWATCH_TOPIC: posts
     DUPWATCH_PARTITIONS: "4"
@@ -53,6 +55,22 @@ services:
       redis: {condition: service_healthy}
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9100/readyz')"]
+      interval: 10s
+      start_period: 60s
+
+  serve:
+    <<: *dupwatch
+    command: [serve, --http, "0.0.0.0:8080", --allow-host, serve]
+    environment:
+      <<: *settings
+      DUPWATCH_TOKEN: ${DUPWATCH_TOKEN:-}  # without one, this service alone refuses to start
+    ports: ["127.0.0.1:8080:8080"]
+    restart: on-failure:3
+    stop_grace_period: 15s
+    depends_on:
+      redis: {condition: service_healthy}
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/readyz')"]
       interval: 10s
       start_period: 60s
 

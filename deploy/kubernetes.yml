@@ -1,5 +1,7 @@
 # Set the image and the addresses. For passwords:
 #   kubectl create secret generic dupwatch --from-file=DUPWATCH_REDIS_PASSWORD --from-file=DUPWATCH_KAFKA_PASSWORD
+# For the HTTP service:
+#   kubectl create secret generic dupwatch-tokens --from-file=DUPWATCH_TOKEN --from-file=DUPWATCH_READ_TOKEN
 apiVersion: v1
 kind: ConfigMap
 metadata:
@@ -78,3 +80,67 @@ spec:
   maxUnavailable: 1
   selector:
     matchLabels: {app: dupwatch}
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: dupwatch-serve
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app: dupwatch-serve}
+  template:
+    metadata:
+      labels: {app: dupwatch-serve}
+    spec:
+      enableServiceLinks: false
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: 15
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 10001
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: serve
+          image: dupwatch:0.1.0
+          args: [serve, --http, "0.0.0.0:8080", --allow-host, dupwatch]  # add any other name that callers use
+          envFrom:
+            - configMapRef: {name: dupwatch}
+            - secretRef: {name: dupwatch, optional: true}
+            - secretRef: {name: dupwatch-tokens}
+          ports:
+            - {name: http, containerPort: 8080}
+          startupProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 2
+            failureThreshold: 60
+          readinessProbe:
+            httpGet: {path: /readyz, port: http}
+            periodSeconds: 5
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            periodSeconds: 30
+            timeoutSeconds: 5
+            failureThreshold: 10
+          resources:
+            requests: {cpu: 500m, memory: 400Mi}
+            limits: {memory: 1Gi}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: scratch, mountPath: /tmp}
+      volumes:
+        - name: scratch
+          emptyDir: {}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: dupwatch
+spec:
+  selector: {app: dupwatch-serve}
+  ports:
+    - {name: http, port: 80, targetPort: http}

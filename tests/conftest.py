@@ -17,12 +17,14 @@ settings.load_profile("seeded")
 def pytest_addoption(parser):
     parser.addoption("--apache-kafka", action="store_true", help="use Apache Kafka instead of Tansu")
     parser.addoption("--system-redis", action="store_true", help="use redis-server instead of the embedded Valkey")
+    parser.addoption("--browser", action="store_true", help="also collect the tests that need Chromium or take long")
 
 
 def pytest_ignore_collect(collection_path, config):
     """These folders need what only their own make target brings."""
     return (
-        collection_path.name in ("apache_kafka", "system_redis") and not config.getoption(collection_path.name)
+        collection_path.name in ("apache_kafka", "system_redis", "browser")
+        and not config.getoption(collection_path.name)
     ) or None
 
 

@@ -33,7 +33,7 @@ class Fields:
         """A field that plain text cannot have."""
         return next((name for name in ("scope", "author", "time") if getattr(self, name)), None)
 
-    def post(self, message: Any, default_id: str, origin: tuple[str, int], forced_id: str | None = None) -> Post:
+    def post(self, message: Any, default_id: str, origin: tuple[str, int] | None, forced_id: str | None = None) -> Post:
         if not isinstance(message, dict):
             raise NotAPostError(f"expected a JSON object, not {_kind(message)}")
         own_id = forced_id or _name(value_at(message, self.id), self.id)

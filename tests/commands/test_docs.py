@@ -76,11 +76,15 @@ def test_compose_runs_real_commands(monkeypatch):
     assert (worker["topic"], worker["brokers"]) == (feed["topic"], feed["brokers"])
     assert f":{worker['http']}/readyz" in services["worker"]["healthcheck"]["test"][-1]
     assert f"COPY {FEED.relative_to(ROOT)} {feed['file']}" in DEPLOY["Dockerfile"]
-    assert not any("ports" in service for service in services.values())
+    serve = parsed(services["serve"]["command"], services["serve"]["environment"], monkeypatch)
+    assert (serve["redis"], serve["http"]) == (worker["redis"], "0.0.0.0:8080")
+    assert [port for service in services.values() for port in service.get("ports", [])] == ["127.0.0.1:8080:8080"]
 
 
-def test_kubernetes_runs_a_real_command_as_the_images_user(monkeypatch):
-    config, deployment, _ = yaml.safe_load_all(DEPLOY["kubernetes.yml"])
+@pytest.mark.parametrize("name", ["dupwatch", "dupwatch-serve"])
+def test_kubernetes_runs_a_real_command_as_the_images_user(monkeypatch, name):
+    config, *others = yaml.safe_load_all(DEPLOY["kubernetes.yml"])
+    (deployment,) = [found for found in others if (found["kind"], found["metadata"]["name"]) == ("Deployment", name)]
     pod = deployment["spec"]["template"]["spec"]
     (container,) = pod["containers"]
     assert parsed(container["args"], config["data"], monkeypatch)["http"].endswith(

@@ -2,8 +2,10 @@ import csv
 import json
 import os
 import pty
+import re
 import signal
 import subprocess
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -168,8 +170,15 @@ def test_warming_from_a_file(server):
 
 
 def test_the_demo_shows_verdicts_and_cleans_up(tmp_path):
-    shown = run("demo", "--rate", 1000, env=os.environ | {"TMPDIR": str(tmp_path)}).out.splitlines()
-    assert [line.split()[0] for line in shown[:32]].count("duplicate") == 17
+    command, env = [*DUPWATCH, "demo", "--rate", "1000", "--keep"], os.environ | {"TMPDIR": str(tmp_path)}
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as demo:
+        address = re.search(r"http://\S+/", next(line for line in demo.stderr if "still at" in line))[0]
+        with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"{address}v1/clusters/p33") as reply:
+            matches = [member["match"] for member in json.load(reply)["members"]]
+        demo.terminate()
+        shown = demo.stdout.read().splitlines()
+    assert (demo.returncode, {"disguised", "contained"} <= set(matches)) == (0, True)
+    assert [line.split()[0] for line in shown[:38]].count("duplicate") == 22
     assert list(tmp_path.iterdir()) == []
 
 

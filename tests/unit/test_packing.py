@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dupwatch.judging.changes import Changes, State
-from dupwatch.judging.records import Record, Role
+from dupwatch.judging.records import Counts, Record, Role
 from dupwatch.settings import create
 from dupwatch.store import tables
 from dupwatch.store.layout import addresses, parent_of
@@ -30,6 +30,8 @@ records = st.builds(
     distance=st.none() | st.integers(0, 511),
     duplicate_of=st.none() | names,
     cluster=names,
+    counts=st.builds(Counts, st.none() | st.integers(1, 2**31), st.none() | st.integers(0, 2**31), *[st.just(0)] * 2)
+    | st.just(Counts(5, None, 10**12, 10**13)),
 )
 
 

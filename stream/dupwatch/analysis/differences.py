@@ -1,10 +1,13 @@
-"""Marks which parts of two texts are shared."""
+"""Shows a reader which parts of two texts are shared, and why a post matched."""
 
+from dataclasses import dataclass
 from difflib import SequenceMatcher
+from typing import Protocol
 
 import regex
 
 from dupwatch.cleaning.characters import fold
+from dupwatch.model import MatchKind
 
 # A word, or a single character of a script without spaces, with whatever follows it.
 _TOKEN = regex.compile(
@@ -14,16 +17,57 @@ _TOKEN = regex.compile(
 )
 _EXACT_UP_TO = 2000
 
-Spans = list[tuple[str, bool]]
+
+@dataclass(frozen=True)
+class Piece:
+    text: str
+    shared: bool
 
 
-def marked(first: str, second: str) -> tuple[Spans, Spans]:
+class Judged(Protocol):
+    @property
+    def duplicate_of(self) -> str | None: ...
+    @property
+    def match(self) -> MatchKind | None: ...
+    @property
+    def similarity(self) -> float | None: ...
+    @property
+    def label(self) -> str | None: ...
+
+
+def why(post: Judged) -> str:
+    """A few words on why it is in its cluster."""
+    other = f"the blocked text “{post.label}”" if post.label else post.duplicate_of
+    match post.match:
+        case "exact":
+            return f"exact: the wording of {other}"
+        case "near":
+            return f"near: {post.similarity:.0%} like {other}"
+        case "disguised":
+            return f"disguised: a respelling of {other}"
+        case "contained":
+            return f"contained: holds {other}, or is part of it"
+    return "the first post"
+
+
+def marked(first: str, second: str) -> tuple[list[Piece], list[Piece]]:
     """Each text as consecutive pieces, with whether the other has that piece too."""
     tokens = _TOKEN.findall(first), _TOKEN.findall(second)
     words = [[fold(token) or token.strip() for token in side] for side in tokens]
     matcher = SequenceMatcher(None, words[0], words[1], autojunk=len(words[1]) > _EXACT_UP_TO)
     changes = matcher.get_opcodes()
     return (
-        [("".join(tokens[0][start:end]), tag == "equal") for tag, start, end, _, _ in changes if end > start],
-        [("".join(tokens[1][start:end]), tag == "equal") for tag, _, _, start, end in changes if end > start],
+        [Piece("".join(tokens[0][start:end]), tag == "equal") for tag, start, end, _, _ in changes if end > start],
+        [Piece("".join(tokens[1][start:end]), tag == "equal") for tag, _, _, start, end in changes if end > start],
     )
+
+
+def marked_excerpt(first: str, second: str | None) -> list[Piece]:
+    """Excerpts end at different places, which is no difference."""
+    if not second:
+        return []
+    theirs, ours = marked(first.removesuffix("…"), second.removesuffix("…"))
+    tails = [len(side[-1].text.split()) if side and not side[-1].shared else 0 for side in (theirs, ours)]
+    if len(ours) > 1 and min(tails) <= 1:
+        ours[-1] = Piece(ours[-1].text, True)
+    return [*ours, Piece("…", True)]

@@ -1,87 +1,77 @@
-"""One self-contained HTML page of a scan: totals, distances and clusters. It has no scripts."""
+"""One self-contained HTML page of a scan, in the style of the server's page. It has no scripts."""
 
 import html
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from importlib.resources import files
+from pathlib import PurePath
 
-from dupwatch.analysis.differences import marked
+from dupwatch.analysis.differences import marked, why
 from dupwatch.analysis.histogram import histogram
 from dupwatch.escaping import for_terminal
-from dupwatch.model import STATUSES, Verdict
+from dupwatch.model import STATUSES, Post, Verdict
 from dupwatch.settings import Settings
 
-_CLUSTERS_SHOWN, _MEMBERS_SHOWN, _CLUSTERS_OPEN, _CHARACTERS_SHOWN = 200, 12, 5, 1000
+_CLUSTERS_SHOWN, _TEXTS_UNFOLDED, _IDS_UNFOLDED, _CHARACTERS_SHOWN = 200, 12, 5, 1000
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<style>
-:root { color-scheme: light dark; --faint: #8888; --soft: #767676; --accent: #3b78d8 }
-body { font: 15px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
-h1, td, summary { overflow-wrap: anywhere }
-.totals { display: flex; flex-wrap: wrap; gap: .5rem 2.5rem } .totals b { display: block; font-size: 1.7rem }
-.note, th, .about { color: var(--soft); font-weight: normal }
-table { border-collapse: collapse; width: 100% } th { text-align: right; white-space: nowrap; width: 5rem }
-.bars { font-size: 13px; line-height: 1.3 } .bars td { padding-left: .7rem }
-.bar { display: inline-block; height: .8em; margin-right: .4rem; background: var(--accent) }
-details { border-top: 1px solid var(--faint); padding: .5rem 0 } summary { cursor: pointer }
-details td { padding: .3rem .6rem; vertical-align: top } .about { width: 11rem; font-size: 13px }
-mark { background: #ffd54f; color: #000 }
-</style>"""
+<meta name="viewport" content="width=device-width, initial-scale=1">"""
 
 
 @dataclass
 class _Family:
-    size: int = 0
-    members: list[tuple[Verdict, str]] = field(default_factory=list)
+    copies: int = 0  # in this file
+    has_a_duplicate: bool = False
+    authors: int | None = None
+    # Each distinct text, with why it first matched and the posts that have it.
+    texts: dict[str, tuple[str, list[str]]] = field(default_factory=dict)
 
 
 class Report:
-    def __init__(self, name: str, settings: Settings) -> None:
-        self._name, self._settings = name, settings
-        self._statuses: Counter[str] = Counter()
-        self._distances: Counter[int] = Counter()
-        self._originals: dict[tuple[str, str], str] = {}
-        self._families: dict[tuple[str, str], _Family] = {}
+    def __init__(self, paths: list[str], settings: Settings) -> None:
+        self._name, self._settings = ", ".join(PurePath(path).name for path in paths), settings
+        self._statuses, self._distances = Counter[str](), Counter[int]()
+        self._families: dict[tuple[str, str], _Family] = defaultdict(_Family)
 
-    def add(self, verdict: Verdict, text: str) -> None:
+    def add(self, verdict: Verdict, post: Post | None) -> None:
         self._statuses[verdict.status] += 1
-        key, shown = (
-            (verdict.scope, verdict.cluster or ""),
-            text[:_CHARACTERS_SHOWN] + "…" * (len(text) > _CHARACTERS_SHOWN),
-        )
-        if verdict.status == "original":
-            self._originals.setdefault(key, shown)
-        elif verdict.distance is not None:
+        if verdict.distance is not None:
             self._distances[verdict.distance] += 1
-            family = self._families.setdefault(key, _Family())
-            family.size += 1
-            # Beyond the first, a text that is already shown would only crowd out the variants.
-            if len(family.members) < _MEMBERS_SHOWN and all(shown != other for _, other in family.members):
-                family.members.append((verdict, shown))
+        if post and verdict.cluster:
+            family = self._families[verdict.scope, verdict.cluster]
+            family.copies, family.authors = family.copies + 1, verdict.authors
+            family.has_a_duplicate |= verdict.is_duplicate
+            shown = post.text[:_CHARACTERS_SHOWN] + "…" * (len(post.text) > _CHARACTERS_SHOWN)
+            name = f"{verdict.id} by {post.author}" if post.author else verdict.id
+            family.texts.setdefault(shown, (why(verdict), []))[1].append(name)
 
     def to_html(self) -> str:
+        clusters = [(key, family) for key, family in self._families.items() if family.has_a_duplicate]
+        largest = sorted(clusters, key=lambda entry: -entry[1].copies)[:_CLUSTERS_SHOWN]
         totals: dict[str, int] = {
             "posts": self._statuses.total(),
             **{str(name): self._statuses[name] for name in STATUSES},
         }
-        totals["clusters"] = len(self._families)
-        largest = sorted(self._families.items(), key=lambda entry: -entry[1].size)[:_CLUSTERS_SHOWN]
+        style = (files("dupwatch.web") / "static" / "style.css").read_text("utf-8")
         return "\n".join(
             [
-                _HEAD,
-                f"<title>dupwatch: {_text(self._name)}</title><h1>Near-duplicates in {_text(self._name)}</h1>",
-                '<div class="totals">',
-                *(f"<div><b>{count:,}</b>{name}</div>" for name, count in totals.items()),
-                "</div><h2>Distance to the match</h2>",
-                f'<p class="note">Differing bits of {self._settings.bits}; '
-                f"the threshold is {self._settings.threshold}. Bar lengths follow the square root of the count.</p>",
-                self._bars(),
-                f'<h2>Clusters</h2><p class="note">The {len(largest):,} largest. Against the first post, '
-                "<mark>text that differs</mark> is highlighted.</p>",
-                *(self._cluster(key, family, rank < _CLUSTERS_OPEN) for rank, (key, family) in enumerate(largest)),
-                "</html>",
+                f"{_HEAD}<style>{style}</style><title>dupwatch: {_text(self._name)}</title>",
+                f"<header><h1>Near-duplicates in <bdi>{_text(self._name)}</bdi></h1></header><main>",
+                '<dl class="totals">',
+                *(
+                    f"<div><dt>{name}<dd>{count:,}</div>"
+                    for name, count in (totals | {"clusters": len(clusters)}).items()
+                ),
+                f'</dl><section><h2>Clusters</h2><p class="note">The {len(largest):,} largest. Open one for its posts; '
+                "<mark>text that differs</mark> from the first is highlighted.</p>",
+                '<div class="row head"><span>Copies</span><span>Authors</span><span>Texts</span>'
+                "<span>First post</span></div>",
+                *(_cluster(scope, family) for (scope, _), family in largest),
+                f"</section><section><details><summary>Distances to the matches</summary>{self._bars()}</details>",
+                "</section></main></html>",
             ]
         )
 
@@ -93,28 +83,35 @@ class Report:
             f"</span>{found.posts:,}"
             for found in bins
         )
-        return f'<table class="bars">{"".join(rows)}</table>'
-
-    def _cluster(self, key: tuple[str, str], family: _Family, is_open: bool) -> str:
-        original = self._originals.get(key)
-        first = family.members[0][1] if original is None else original
-        about = _text(key[1]) + (f" in {_text(key[0])}" if key[0] else "")
-        rows = [_row(f"{about}<br>first post", "<i>from before this file</i>" if original is None else _text(first))]
-        for verdict, text in family.members:
-            pieces = (
-                _text(piece) if is_shared else f"<mark>{_text(piece)}</mark>"
-                for piece, is_shared in marked(first, text)[1]
-            )
-            why = f"{verdict.match}, {verdict.distance} bits from {_text(verdict.duplicate_of or '')}"
-            rows.append(_row(f"{_text(verdict.id)}<br>{why}", "".join(pieces)))
-        if hidden := family.size - len(family.members):
-            rows.append(_row("", f"<i>and {hidden:,} more</i>"))
-        title = f"<b>{family.size + (original is not None):,} posts</b> <bdi>{_text(first[:110])}</bdi>"
-        return f"<details{' open' * is_open}><summary>{title}</summary><table>{''.join(rows)}</table></details>"
+        return (
+            f'<p class="note">Differing bits of {self._settings.bits}; the threshold is {self._settings.threshold}. '
+            f'Bar lengths follow the square root of the count.</p><table class="bars">{"".join(rows)}</table>'
+        )
 
 
-def _row(about: str, content: str) -> str:
-    return f'<tr><td class="about">{about}<td dir="auto">{content}'
+def _cluster(scope: str, family: _Family) -> str:
+    first, members = next(iter(family.texts)), list(_members(family))
+    rest = members[_TEXTS_UNFOLDED:]
+    folded = f'<details><summary>{len(rest):,} more texts</summary><ol class="members">{"".join(rest)}</ol></details>'
+    counts = (f"{family.copies:,}", "–" if family.authors is None else f"{family.authors:,}", f"{len(family.texts):,}")
+    return (
+        f'<details class="cluster"><summary class="row">{"".join(f"<span>{count}</span>" for count in counts)}'
+        f'<span dir="auto">{_text(f"[{scope}] " * bool(scope) + first[:160])}</span></summary>'
+        f'<ol class="members">{"".join(members[:_TEXTS_UNFOLDED])}</ol>{folded * bool(rest)}</details>'
+    )
+
+
+def _members(family: _Family) -> Iterator[str]:
+    first = next(iter(family.texts))
+    for text, (reason, names) in family.texts.items():
+        pieces = marked(first, text)[1]
+        body = "".join(_text(piece.text) if piece.shared else f"<mark>{_text(piece.text)}</mark>" for piece in pieces)
+        shown, rest = (
+            [f"<bdi>{_text(name)}</bdi>" for name in some] for some in (names[:_IDS_UNFOLDED], names[_IDS_UNFOLDED:])
+        )
+        folded = f"<details><summary>and {len(rest):,} more with this text</summary>{', '.join(rest)}</details>"
+        about = f"{', '.join(shown)} · {_text(reason)}{folded * bool(rest)}"
+        yield f'<li><p dir="auto">{body}</p><div class="note">{about}</div>'
 
 
 def _text(text: str) -> str:

@@ -62,7 +62,7 @@ def compare(a: str, b: str, files: bool, as_json: bool, **values: Any) -> None:
         a, b = options.read_text(a), options.read_text(b)
     result = comparison.compare(a, b, _basis(Given(values)))
     if as_json:
-        pieces = [[{"text": text, "shared": shared} for text, shared in side] for side in differences.marked(a, b)]
+        pieces = differences.marked(a, b)
         return output.print_json(vars(result) | {"a": pieces[0], "b": pieces[1]})
     output.print_difference(("A", a), ("B", b))
     print()

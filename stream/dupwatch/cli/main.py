@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import click
 
-from dupwatch.cli import analyse, lists, manage, output, scan, stream  # noqa: F401 - lists adds verbs to manage
+from dupwatch.cli import analyse, lists, manage, output, scan, serve, stream  # noqa: F401 - lists adds verbs to manage
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
 from dupwatch.escaping import for_terminal, without_logins
 
@@ -28,6 +28,7 @@ def cli() -> None:
       dupwatch demo
       dupwatch scan posts.csv
       dupwatch worker --brokers localhost:9092 --topic posts
+      dupwatch serve
       dupwatch index stats
 
     \b
@@ -57,6 +58,7 @@ def completion(shell: str) -> None:
 
 for command in (
     stream.worker,
+    serve.serve,
     stream.send,
     stream.watch,
     stream.dead,

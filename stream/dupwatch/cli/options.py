@@ -24,7 +24,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _PREFIX = "DUPWATCH_"
 _DEFAULT_FILE = "dupwatch.toml"
 # Never flags, which every user of a machine can see.
-SECRETS = ("redis_password", "kafka_password")
+SECRETS = ("redis_password", "kafka_password", "token", "read_token")
 NAMES: set[str] = set()
 
 
@@ -165,8 +165,16 @@ WORKER = (
     Setting("record_time", bool, "Take the Kafka record's time stamp as the post's time."),
     Setting("http", str, "Serve /metrics, /healthz and /readyz here; on loopback without a host.", "[HOST:]PORT"),
     Setting("stall_seconds", click.FloatRange(1), "Lag without progress for this long is unhealthy.", "N", 30),
+)
+SERVER = (
+    Setting("http", str, "Where to listen; on loopback without a host.", "[HOST:]PORT", "8080"),
+    Setting("token_file", click.Path(), "File that holds the token which callers must send."),
+    Setting("read_token_file", click.Path(), "File that holds a second token, which can only read."),
+    Setting("allow_host", _Names(), "A name by which callers reach this server; may repeat.", "NAME", multiple=True),
+)
+LOGGING = (
     Setting("log_format", click.Choice(("text", "json")), "Format of the log.", default="text"),
-    Setting("verbose", bool, "Log Faust and aiokafka too."),
+    Setting("verbose", bool, "Include the libraries' logs."),
 )
 JUDGING = (PLACE, FIELDS, FINGERPRINT, WARM, KEEPING, MODERATION)
 
@@ -252,6 +260,10 @@ class Given:
     def __getitem__(self, name: str) -> Any:
         return self._values.get(name)
 
+    def names(self, setting: str) -> tuple[str, ...]:
+        """Given one at a time, or separated by commas."""
+        return tuple(name.strip() for names in self[setting] or () for name in names.split(","))
+
     @property
     def stated(self) -> dict[str, Any]:
         return {name: self[name] for name in Options.__annotations__ if self[name] not in (None, ())}
@@ -263,12 +275,12 @@ class Given:
     @property
     def place(self) -> dict[str, Any]:
         return {name: self[name] for name in ("redis", "index", "data_dir")} | {
-            "password": self._secret("redis_password")
+            "password": self.secret("redis_password")
         }
 
     @property
     def fields(self) -> Fields:
-        texts = tuple(name.strip() for names in self["text_field"] or ["text"] for name in names.split(","))
+        texts = self.names("text_field") or ("text",)
         return Fields(
             self["id_field"] or "id", texts, *(self[f"{name}_field"] or None for name in ("scope", "author", "time"))
         )
@@ -298,13 +310,13 @@ class Given:
             self["kafka_key_file"],
             self["kafka_sasl"],
             self["kafka_username"],
-            self._secret("kafka_password"),
+            self.secret("kafka_password"),
             self["kafka_token_file"],
             self["kafka_token_url"],
             self["kafka_token_scope"],
         )
 
-    def _secret(self, name: str) -> str | None:
+    def secret(self, name: str) -> str | None:
         path = self[f"{name}_file"]
         secret = read_text(path) if path else os.environ.get(_PREFIX + name.upper())
         return secret and secret.rstrip("\r\n")  # a variable made from a file keeps the file's last newline

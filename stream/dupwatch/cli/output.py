@@ -1,7 +1,6 @@
 """Tables on a terminal, JSON elsewhere, and logs. Users' text is escaped here and never read as markup."""
 
 import contextlib
-import dataclasses
 import functools
 import json
 import logging
@@ -10,9 +9,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from dupwatch import times
 from dupwatch.escaping import for_terminal, without_logins
 from dupwatch.model import Verdict
+from dupwatch.serialising import to_json
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -40,11 +39,7 @@ def wants_json(asked: bool) -> bool:
 
 
 def print_json(value: Any) -> None:
-    print(json.dumps(value, default=_plain))
-
-
-def _plain(value: Any) -> Any:
-    return times.spelt(value) if isinstance(value, datetime) else dataclasses.asdict(value)
+    print(to_json(value))
 
 
 def say(message: str) -> None:
@@ -134,8 +129,8 @@ def print_difference(first: tuple[str, str], second: tuple[str, str]) -> None:
     is_plain = not console().is_terminal or console().no_color
     for label, pieces, colour in zip((first[0], second[0]), marked(first[1], second[1]), ("red", "green"), strict=True):
         line = Text.assemble((for_terminal(label) + "  ", "bold"))
-        for piece, is_shared in pieces:
-            shown = for_terminal(piece)
+        for piece in pieces:
+            shown, is_shared = for_terminal(piece.text), piece.shared
             if is_plain and not is_shared:
                 shown = f"[{shown.rstrip()}]{shown[len(shown.rstrip()) :]}"
             line.append(shown, "" if is_shared else f"bold underline {colour}")

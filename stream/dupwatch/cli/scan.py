@@ -68,16 +68,16 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
         if page_file:
             from dupwatch.analysis.report import Report
 
-            page = Report(source.name, detector.settings)
+            page = Report([source.name], detector.settings)
         started = time.monotonic()
         advance = stack.enter_context(output.progress(source))
         for entries in source.batches():
             judged = _judged(detector, entries)
             _print(judged, as_json)
             statuses.update(verdict.status for verdict, _ in judged)
-            for entry, (verdict, text) in zip(entries, judged, strict=True):
+            for entry, (verdict, _) in zip(entries, judged, strict=True):
                 if page:
-                    page.add(verdict, text)
+                    page.add(verdict, entry.post)
                 if kept and verdict.status in kept_statuses:
                     kept.write(entry.row)
             advance()

@@ -4,6 +4,7 @@ import base64
 import contextlib
 import itertools
 import math
+import signal
 import sys
 import time
 from collections.abc import Coroutine
@@ -39,6 +40,7 @@ def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
     options.GROUP,
     options.PARTITIONS,
     options.WORKER,
+    options.LOGGING,
     options.KEEP_SKIPPED,
     *options.JUDGING,
 )
@@ -237,19 +239,27 @@ def resend(again: bool, **values: Any) -> None:
     metavar="N",
     help="Posts a second.",
 )
+@click.option("--keep", is_flag=True, help="Go on running until Ctrl-C, for a look at the page.")
 @options.settings()
-def demo(rate: float, **values: Any) -> None:
-    """Run a broker, a Redis and a worker, stream an example feed through them, and clean up.
+def demo(rate: float, keep: bool, **values: Any) -> None:
+    """Run a broker, a Redis, a worker and the page, stream an example feed through them, and clean up.
 
     \b
     Example:
-      dupwatch demo
+      dupwatch demo --keep
     """
-    from dupwatch.demo.show import show
+    from dupwatch.demo.show import Demo
 
     output.say("Starting a broker, a Redis and a worker (the first run also compiles the kernel)...")
-    clusters = _wait_for(
-        show(Given(values)["index"], rate, lambda verdict, text: output.print_verdicts([(verdict, text)]))
-    )
-    print("\nThe clusters, as `dupwatch index clusters` lists them:")
-    output.print_list(clusters, ["id", "size", "excerpt"], False)
+    with Demo(Given(values)["index"]) as running:
+        address = _wait_for(running.start())
+        output.say(f"The page is at {address}" + " while the demo runs; --keep leaves it up" * (not keep))
+        clusters = _wait_for(running.stream(rate, lambda verdict, text: output.print_verdicts([(verdict, text)])))
+        print("\nThe clusters, as `dupwatch index clusters` lists them:")
+        output.print_list(clusters, ["id", "copies", "authors", "excerpt"], False)
+        if keep:
+            sys.stdout.flush()
+            output.say(f"The page is still at {address}; Ctrl-C ends the demo")
+            signal.signal(signal.SIGTERM, signal.default_int_handler)
+            with contextlib.suppress(KeyboardInterrupt):
+                signal.pause()

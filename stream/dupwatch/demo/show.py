@@ -4,10 +4,11 @@ import asyncio
 import contextlib
 import json
 import os
+import re
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -20,14 +21,15 @@ from dupwatch.kafka.broker import Broker
 from dupwatch.kafka.sending import send
 from dupwatch.kafka.topics import ensure_topics, verdict_topic
 from dupwatch.messages import Fields
-from dupwatch.model import Verdict
+from dupwatch.model import Verdict, Wave
 from dupwatch.servers.tansu import Tansu
 
 FEED = Path(__file__).with_name("feed.jsonl")
 _TOPIC = "posts"
 _WAIT_SECONDS = 120
-# Ends the worker when its standard input closes, so that it cannot outlive a demo that was killed.
-_TETHERED_WORKER = """
+_MODERATION = ("--author-field", "author", "--wave-size", "5")
+# Ends a command when its standard input closes, so that it cannot outlive a demo that was killed.
+_TETHERED = """
 import os, signal, threading
 from dupwatch.cli.main import main
 threading.Thread(target=lambda: (os.read(0, 1), os.kill(os.getpid(), signal.SIGTERM)), daemon=True).start()
@@ -35,52 +37,58 @@ main()
 """
 
 
-async def show(index: str, rate: float, on_verdict: Callable[[Verdict, str], None]) -> list[Cluster]:
-    texts = {str(post.id): post.text for post in PostFile(str(FEED), Fields()).posts()}
-    with contextlib.closing(Tansu()) as tansu:
-        broker, log = Broker(tansu.address), tansu.folder / "worker.log"
-        await ensure_topics(broker, {_TOPIC: [verdict_topic(_TOPIC)]}, 1)
-        with _worker(tansu, index, log) as worker:
+class Demo(contextlib.ExitStack):
+    """A broker, a worker and the HTTP server, with an embedded Redis between the last two."""
 
-            async def keep_waiting(deadline: float) -> None:
-                if worker.poll() is not None or time.monotonic() > deadline:
-                    raise ServerError(f"the worker stopped answering: {log.read_text().strip()[-300:]}")
-                await asyncio.sleep(0.02)
+    def __init__(self, index: str) -> None:
+        super().__init__()
+        self._index, self._processes = index, list[tuple[subprocess.Popen[bytes], Path]]()
 
-            deadline = time.monotonic() + _WAIT_SECONDS
-            while "judging" not in log.read_text():
-                await keep_waiting(deadline)
-            feed = PostFile(str(FEED), Fields())
-            sending = asyncio.ensure_future(send(broker, _TOPIC, feed, Fields(), 1, rate, lambda: None))
-            async with broker.client(AIOKafkaConsumer, auto_offset_reset="earliest", fetch_max_wait_ms=20) as consumer:
-                consumer.assign([TopicPartition(verdict_topic(_TOPIC), 0)])
-                while texts:
-                    await keep_waiting(deadline)
-                    for record in (record for records in (await consumer.getmany()).values() for record in records):
-                        verdict, deadline = (
-                            Verdict(**json.loads(record.value)),
-                            time.monotonic() + _WAIT_SECONDS,
-                        )
-                        on_verdict(verdict, texts.pop(verdict.id, ""))
-            await sending
-            with Index(index=index, data_dir=tansu.folder / "index") as stored:
-                return stored.clusters()
+    async def start(self) -> str:
+        """Returns the page's address."""
+        self._tansu = self.enter_context(contextlib.closing(Tansu()))
+        self._broker = Broker(self._tansu.address)
+        await ensure_topics(self._broker, {_TOPIC: [verdict_topic(_TOPIC)]}, 1)
+        await self._run("judging", "worker", "--brokers", self._tansu.address, "--topic", _TOPIC, *_MODERATION)
+        return (await self._run(r"http://\S+", "serve", "--http", "0"))[0]
 
+    async def stream(self, rate: float, on_verdict: Callable[[Verdict, str], None]) -> list[Cluster]:
+        texts = {str(post.id): post.text for post in PostFile(str(FEED), Fields()).posts()}
+        feed, deadline = PostFile(str(FEED), Fields()), time.monotonic() + _WAIT_SECONDS
+        sending = asyncio.ensure_future(send(self._broker, _TOPIC, feed, Fields(), 1, rate, lambda: None))
+        async with self._broker.client(
+            AIOKafkaConsumer, auto_offset_reset="earliest", fetch_max_wait_ms=20
+        ) as consumer:
+            consumer.assign([TopicPartition(verdict_topic(_TOPIC), 0)])
+            while texts:
+                await self._wait(deadline)
+                for record in (record for records in (await consumer.getmany()).values() for record in records):
+                    told, deadline = json.loads(record.value), time.monotonic() + _WAIT_SECONDS
+                    verdict = Verdict(**told | {"wave": Wave(**told["wave"]) if "wave" in told else None})
+                    on_verdict(verdict, texts.pop(verdict.id, ""))
+        await sending
+        with Index(index=self._index, data_dir=self._tansu.folder / "index") as stored:
+            return stored.clusters()
 
-@contextlib.contextmanager
-def _worker(tansu: Tansu, index: str, log: Path) -> Iterator[subprocess.Popen[bytes]]:
-    """Runs with default settings, whatever the user's variables and TOML file say."""
-    options = ["--brokers", tansu.address, "--topic", _TOPIC, "--index", index, "--data-dir", "index"]
-    variables = {name: value for name, value in os.environ.items() if not name.startswith("DUPWATCH_")}
-    with (
-        open(log, "wb") as lines,
-        subprocess.Popen(
-            [sys.executable, "-c", _TETHERED_WORKER, "worker", *options],
-            cwd=tansu.folder,
-            env=variables,
+    async def _run(self, sign_of_life: str, *arguments: str) -> re.Match[str]:
+        """With default settings, whatever the user's variables and TOML file say. Waits for that in its log."""
+        log, deadline = self._tansu.folder / f"{arguments[0]}.log", time.monotonic() + _WAIT_SECONDS
+        lines = self.enter_context(log.open("wb"))
+        process = subprocess.Popen(
+            [sys.executable, "-c", _TETHERED, *arguments, "--index", self._index, "--data-dir", "index"],
+            cwd=self._tansu.folder,
+            env={name: value for name, value in os.environ.items() if not name.startswith("DUPWATCH_")},
             stdin=subprocess.PIPE,
             stdout=lines,
             stderr=lines,
-        ) as worker,
-    ):
-        yield worker
+        )
+        self._processes.append((self.enter_context(process), log))
+        while not (found := re.search(sign_of_life, log.read_text())):
+            await self._wait(deadline)
+        return found
+
+    async def _wait(self, deadline: float) -> None:
+        for process, log in reversed(self._processes):
+            if process.poll() is not None or time.monotonic() > deadline:
+                raise ServerError(f"dupwatch {log.stem} stopped answering: {log.read_text().strip()[-300:]}")
+        await asyncio.sleep(0.02)

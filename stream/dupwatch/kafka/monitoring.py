@@ -1,4 +1,4 @@
-"""Every metric's name, and the HTTP endpoints for Prometheus and for probes."""
+"""The worker's metrics, and its HTTP endpoints for Prometheus and for probes."""
 
 import socket
 import threading
@@ -18,16 +18,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from dupwatch.errors import SettingsError
+from dupwatch.metrics import LATENCY_BUCKETS, detector_metrics, host_and_port, wave_counter
 from dupwatch.model import STATUSES
-
-_LATENCY_BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
-_DETECTOR_COUNTERS = {
-    "candidates": ("dupwatch_candidates", "Stored fingerprints compared"),
-    "cut_searches": ("dupwatch_cut_searches", "Searches that met a full set or the candidate limit"),
-    "retries": ("dupwatch_redis_retries", "Redis requests tried again"),
-    "index_resets": ("dupwatch_index_resets", "Times that the index was found emptied or replaced"),
-    "lost_writes": ("dupwatch_lost_writes", "Times that Redis was found to have lost writes that it had acknowledged"),
-}
 
 
 class Monitor(Collector):
@@ -41,12 +33,12 @@ class Monitor(Collector):
         self.missed: Mapping[str, int] = {}  # by topic
         self.registry = registry = CollectorRegistry()
         self.posts = Counter("dupwatch_posts", "Messages finished", ["status"], registry=registry)
-        self.waves = Counter("dupwatch_waves", "Waves announced, and announced again", registry=registry)
+        self.waves = wave_counter(registry)
         self.kafka_retries = Counter("dupwatch_kafka_retries", "Writes to Kafka tried again", registry=registry)
         self._latency = Histogram(
             "dupwatch_latency_seconds",
             "From fetching a batch to the broker confirming its output",
-            buckets=_LATENCY_BUCKETS,
+            buckets=LATENCY_BUCKETS,
             registry=registry,
         )
         for status in STATUSES:
@@ -77,8 +69,7 @@ class Monitor(Collector):
         return self.why_unhealthy() or self._not_ready
 
     def collect(self) -> Iterator[Metric]:
-        for counter, value in self._detector_counters().items():
-            yield CounterMetricFamily(*_DETECTOR_COUNTERS[counter], value=value)
+        yield from detector_metrics(self._detector_counters())
         lag = GaugeMetricFamily("dupwatch_lag_messages", "Offsets not yet finished", labels=["topic", "partition"])
         for (topic, partition), waiting in self._lag.items():
             lag.add_metric([topic, str(partition)], waiting)
@@ -113,7 +104,7 @@ def serve(monitor: Monitor, address: str) -> None:
         def log_message(self, format: str, *arguments: object) -> None:
             pass
 
-    host, _, port = address.rpartition(":")
+    host, port = host_and_port(address)
 
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -122,9 +113,7 @@ def serve(monitor: Monitor, address: str) -> None:
             """A scraper that hangs up is not worth a traceback."""
 
     try:
-        server = Server((host.strip("[]") or "127.0.0.1", int(port)), Handler)
-    except (OSError, ValueError, OverflowError) as error:
-        raise SettingsError(
-            f"cannot serve HTTP on {address}: {getattr(error, 'strerror', 'expected [HOST:]PORT')}"
-        ) from None
+        server = Server((host, port), Handler)
+    except (OSError, TypeError) as error:
+        raise SettingsError(f"cannot serve HTTP on {address}: {getattr(error, 'strerror', error)}") from None
     threading.Thread(target=server.serve_forever, name="dupwatch-http", daemon=True).start()

@@ -1,0 +1,41 @@
+"""`dupwatch serve`."""
+
+from typing import Any
+
+import click
+
+from dupwatch.cli import options, output, sections
+from dupwatch.cli.options import Given
+from dupwatch.cli.scan import open_detector
+
+
+@click.command(cls=sections.Command)
+@options.settings(options.SERVER, options.LOGGING, *options.JUDGING)
+def serve(**values: Any) -> None:
+    """Check posts over HTTP, and show waves in a browser.
+
+    Without --redis it shares the worker's embedded server. /openapi.json describes the routes. On any
+    address but loopback it needs DUPWATCH_TOKEN or --token-file.
+
+    \b
+    Examples:
+      dupwatch serve
+      curl localhost:8080/v1/check -d '{"id": "a", "text": "The north bridge is closed"}'
+    """
+    given = Given(values)
+    output.start_logging(given["log_format"], bool(given["verbose"]))
+    import asyncio
+
+    from dupwatch.metrics import host_and_port
+    from dupwatch.servers.embedded import default_data_dir
+    from dupwatch.web import server
+    from dupwatch.web.app import App
+    from dupwatch.web.guard import Guard
+    from dupwatch.web.refusals import PATIENCE_SECONDS
+
+    host, port = host_and_port(given["http"])
+    guard = Guard(host, given.names("allow_host"), given.secret("token"), given.secret("read_token"))
+    fields, listener = given.fields, server.listen(host, port)
+    with open_detector(given, patience=PATIENCE_SECONDS, data_dir=given["data_dir"] or default_data_dir()) as detector:
+        # Not asyncio.run, which would wait for a thread that a paused Redis holds up.
+        asyncio.new_event_loop().run_until_complete(server.serve(App(detector, given.index(), fields, guard), listener))

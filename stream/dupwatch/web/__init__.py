@@ -1,0 +1,1 @@
+"""`dupwatch serve`: the HTTP interface and its page."""

@@ -1,0 +1,187 @@
+"""Turns requests into calls, and results and errors into responses."""
+
+import asyncio
+import functools
+import json
+import logging
+import secrets
+import time
+from collections.abc import Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from importlib.resources import files
+from typing import Any
+
+from aiohttp import http_exceptions, web
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from dupwatch.detector import Detector
+from dupwatch.errors import DupwatchError, NotFoundError, ServerError
+from dupwatch.index import Index
+from dupwatch.messages import Fields, NotAPostError, checked, parse_json
+from dupwatch.model import Post, Verdict
+from dupwatch.serialising import to_json
+from dupwatch.web import openapi, refusals
+from dupwatch.web.activity import Sampler
+from dupwatch.web.batcher import Batcher
+from dupwatch.web.guard import Access, Guard
+from dupwatch.web.monitoring import Monitor
+from dupwatch.web.refusals import RefusedError
+from dupwatch.web.routes import Api, Route
+from dupwatch.web.schemas import arguments_from
+
+log = logging.getLogger("dupwatch")
+
+Handler = Callable[[web.Request], Awaitable[web.Response]]
+
+_FILES = {
+    "/": ("page.html", "text/html"),
+    "/page.js": ("page.js", "text/javascript"),
+    "/style.css": ("style.css", "text/css"),
+    "/icon.svg": ("icon.svg", "image/svg+xml"),
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
+    "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+    "require-trusted-types-for 'script'",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-store",
+    "Server": "dupwatch",
+}
+_THREADS = 4
+
+
+class App:
+    def __init__(self, detector: Detector, index: Index, fields: Fields, guard: Guard) -> None:
+        self._fields, self._guard = fields, guard
+        self.sampler, self._batcher = Sampler(index), Batcher(detector)
+        self._monitor, self._threads = Monitor(detector, self._batcher), ThreadPoolExecutor(_THREADS, "dupwatch-route")
+        self.web = web.Application(middlewares=[self._answer], client_max_size=refusals.MOST_BODY_BYTES)
+        routes = Api(detector, index, self.sampler).routes
+        self._add("POST", "/v1/check", "write", self._check)
+        for route in routes:
+            self._add(route.method, route.path, route.access, self._calling(route))
+        self._add("GET", "/metrics", "read", self._metrics)
+        self._add("GET", "/healthz", "open", _fixed(b"ok\n", "text/plain"))
+        self._add("GET", "/readyz", "open", self._ready)
+        description = json.dumps(openapi.describe(routes, fields, guard.has_tokens)).encode()
+        self._add("GET", "/openapi.json", "open", _fixed(description, "application/json"))
+        for path, (name, kind) in _FILES.items():
+            self._add("GET", path, "open", _fixed((files("dupwatch.web") / "static" / name).read_bytes(), kind))
+
+    def _add(self, method: str, path: str, access: Access, handler: Handler) -> None:
+        async def guarded(request: web.Request) -> web.Response:
+            self._guard.check_token(request.headers, access)
+            return await handler(request)
+
+        self.web.router.add_route(method, path.replace("{id}", r"{id:[\s\S]+}"), guarded)
+
+    @web.middleware
+    async def _answer(self, request: web.Request, handler: Callable[[web.Request], Awaitable[Any]]) -> web.Response:
+        started = time.monotonic()
+        try:
+            self._guard.check_site(request.headers, request.path == "/")
+            response: web.Response = await handler(request)
+        except Exception as error:
+            refusal = _refusal(error, request)
+            response = _json(json.dumps({"error": str(refusal)}), refusal.status)
+            response.headers.update(refusal.headers | ({"Retry-After": "1"} if refusal.status == 503 else {}))
+        response.headers.update(_HEADERS)
+        resource = request.match_info.route.resource
+        self._monitor.answered(resource.canonical if resource else "", response.status, time.monotonic() - started)
+        return response
+
+    async def _check(self, request: web.Request) -> web.Response:
+        body, size = await _body_of(request)
+        messages = body if isinstance(body, list) else [body]
+        if len(messages) > refusals.MOST_POSTS:
+            raise RefusedError(413, f"the list has {len(messages):,} posts; the limit is {refusals.MOST_POSTS:,}")
+        parsed = list(map(self._post_in, messages))
+        posts = [post for post in parsed if isinstance(post, Post)]
+        judged = iter(await self._batcher.check(posts, size) if posts else ())
+        verdicts = [next(judged) if isinstance(post, Post) else post for post in parsed]
+        self._monitor.judged(verdicts)
+        if isinstance(body, list):
+            return _json(f"[{', '.join(verdict.to_json() for verdict in verdicts)}]")
+        if verdicts[0].status == "invalid":
+            return _json(json.dumps(verdicts[0].to_dict() | {"error": verdicts[0].reason}), 422)
+        return _json(verdicts[0].to_json())
+
+    def _post_in(self, message: Any) -> Post | Verdict:
+        """As the worker would read it, but `scope` and `author` need no setting."""
+        made_up = f"http:{secrets.token_hex(8)}"
+        try:
+            post = self._fields.post(message, made_up, None)
+            unset = [name for name in ("scope", "author") if not getattr(self._fields, name)]
+            extras = {name: message[name] for name in unset if isinstance(message.get(name), str)}
+            return checked(replace(post, **extras)) if extras else post
+        except NotAPostError as error:
+            return Verdict(error.post_id or made_up, "invalid", reason=str(error))
+
+    def _calling(self, route: Route) -> Handler:
+        parameters = route.parameters
+
+        async def call(request: web.Request) -> web.Response:
+            if route.method != "POST":
+                if len(set(request.query)) < len(request.query):
+                    raise RefusedError(422, "an argument is given twice")
+                given = {**request.query, **request.match_info}
+            elif not isinstance(given := (await _body_of(request))[0], dict):
+                raise RefusedError(422, "expected a JSON object")
+            work = functools.partial(route.handler, **arguments_from(given, parameters, route.method != "POST"))
+            running = asyncio.get_running_loop().run_in_executor(self._threads, work)
+            return _json(to_json(await asyncio.wait_for(running, refusals.ANSWER_SECONDS)))
+
+        return call
+
+    async def _ready(self, request: web.Request) -> web.Response:
+        if cause := self.sampler.why_not_ready():
+            raise RefusedError(503, "Redis does not answer" if self._guard.has_tokens else cause)
+        return web.Response(text="ok\n")
+
+    async def _metrics(self, request: web.Request) -> web.Response:
+        return web.Response(body=generate_latest(self._monitor.registry), headers={"Content-Type": CONTENT_TYPE_LATEST})
+
+
+def _fixed(body: bytes, kind: str) -> Handler:
+    async def answer(request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=kind, charset="utf-8")
+
+    return answer
+
+
+def _json(text: str, status: int = 200) -> web.Response:
+    return web.Response(body=text.encode() + b"\n", status=status, content_type="application/json")
+
+
+async def _body_of(request: web.Request) -> tuple[Any, int]:
+    """Read as JSON whatever type it claims, so that `curl -d` needs no header."""
+    body = await request.read()
+    try:
+        return parse_json(body.decode("utf-8-sig")), len(body)
+    except UnicodeDecodeError as error:
+        raise RefusedError(400, f"the body is not valid UTF-8 at byte {error.start + 1}") from None
+    except NotAPostError as error:
+        raise RefusedError(400, str(error)) from None
+
+
+def _refusal(error: Exception, request: web.Request) -> RefusedError:
+    match error:
+        case RefusedError():
+            return error
+        case web.HTTPRequestEntityTooLarge():
+            return RefusedError(413, f"the body has over {refusals.MOST_BODY_BYTES:,} bytes")
+        case web.HTTPMethodNotAllowed():
+            return RefusedError(405, f"this route takes {error.headers['Allow']}", Allow=error.headers["Allow"])
+        case web.HTTPNotFound():
+            return RefusedError(404, "there is no such route; see /openapi.json")
+        case TimeoutError():
+            return RefusedError(503, f"Redis gave no answer within {refusals.ANSWER_SECONDS:g} s")
+        case web.RequestPayloadError() | http_exceptions.HttpProcessingError() | ConnectionError():
+            return RefusedError(400, "the body is cut short, or not in the encoding that it claims")
+        case DupwatchError():
+            status = 404 if isinstance(error, NotFoundError) else 503 if isinstance(error, ServerError) else 422
+            return RefusedError(status, str(error))
+    log.error("a bug in %s %s: %r", request.method, request.path, error)
+    return RefusedError(500, "a bug in dupwatch; its log has the cause")

@@ -1,0 +1,101 @@
+"""The description at `/openapi.json`."""
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from dupwatch.messages import Fields
+from dupwatch.model import MAX_TEXT_CHARACTERS, Verdict
+from dupwatch.web.refusals import MOST_BODY_BYTES, MOST_POSTS
+from dupwatch.web.routes import Route
+from dupwatch.web.schemas import Schema, schema_of
+
+_ERRORS = {
+    "400": "The request or its JSON is malformed.",
+    "401": "The token is missing or wrong.",
+    "403": "The token is read-only, or the request comes from another site or names another host.",
+    "404": "There is no such post, cluster or entry.",
+    "413": f"The body has over {MOST_BODY_BYTES:,} bytes, or over {MOST_POSTS:,} posts.",
+    "422": "An argument or the post is invalid.",
+    "503": "Redis is away, or the queue is full. It is safe to try again.",
+}
+_ERROR = {"type": "object", "properties": {"error": {"type": "string"}}, "required": ["error"]}
+_PLAIN = {
+    "/healthz": "200 while the server runs.",
+    "/readyz": "200 while Redis answers, else 503.",
+    "/metrics": "For Prometheus.",
+}
+
+
+def describe(routes: Sequence[Route], fields: Fields, has_tokens: bool) -> dict[str, Any]:
+    named: dict[str, Schema] = {"Error": _ERROR, "Post": _post_schema(fields)}
+    post, verdict = {"$ref": "#/components/schemas/Post"}, schema_of(Verdict, named)
+    check = _operation("check", "Judge and store a post, or a list of posts.", _one_or_many(verdict, verdict))
+    # In a list, what is no post gets an invalid verdict.
+    check["requestBody"] = {"required": True, "content": _json(_one_or_many(post, {}))}
+    paths: dict[str, dict[str, Any]] = {"/v1/check": {"post": check}}
+    for route in routes:
+        operation = _operation(route.handler.__name__, route.handler.__doc__ or "", schema_of(route.answer, named))
+        paths.setdefault(route.path, {})[route.method.lower()] = operation | _inputs(route)
+    for path, summary in _PLAIN.items():
+        responses = {"200": {"description": summary}} | _error_responses()
+        paths[path] = {"get": {"operationId": path[1:], "summary": summary, "responses": responses}}
+        paths[path]["get"] |= {} if path == "/metrics" else {"security": []}
+    return {
+        "openapi": "3.1.0",
+        "info": {"title": "dupwatch", "version": version("dupwatch")},
+        "paths": paths,
+        "security": [{"token": []}] if has_tokens else [],
+        "components": {"schemas": named, "securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+    }
+
+
+def _operation(name: str, summary: str, answer: Schema) -> dict[str, Any]:
+    responses = {"200": {"description": "Done.", "content": _json(answer)}} | _error_responses()
+    return {"operationId": name, "summary": summary, "responses": responses}
+
+
+def _error_responses() -> dict[str, Any]:
+    error = _json({"$ref": "#/components/schemas/Error"})
+    return {status: {"description": cause, "content": error} for status, cause in _ERRORS.items()}
+
+
+def _inputs(route: Route) -> dict[str, Any]:
+    parameters = route.parameters
+    if route.method == "POST":
+        body = {
+            "type": "object",
+            "properties": {name: parameter.schema for name, parameter in parameters.items()},
+            "required": [name for name, parameter in parameters.items() if parameter.is_required],
+            "additionalProperties": False,
+        }
+        return {"requestBody": {"required": True, "content": _json(body)}}
+    return {
+        "parameters": [
+            {"name": name, "in": "path" if name == "id" else "query", "required": is_required, "schema": schema}
+            for name, (schema, is_required) in parameters.items()
+        ]
+    }
+
+
+def _post_schema(fields: Fields) -> Schema:
+    """A server that is told of other fields takes the worker's messages, whose shape it cannot know."""
+    if fields != Fields():
+        return {"type": "object", "description": f"A message with its text in {', '.join(fields.text)}."}
+    text = {"anyOf": [{"type": "string", "maxLength": MAX_TEXT_CHARACTERS}, {"type": "array"}]}
+    properties = {
+        "id": {"type": ["string", "integer", "null", "object"], "description": "Made up if there is none."},
+        "text": text,
+        "scope": {"description": "If a string, only posts of that scope are compared."},
+        "author": {"description": "If a string, different authors are counted."},
+    }
+    example = {"id": "p1", "text": "The north bridge is closed tonight"}
+    return {"type": "object", "properties": properties, "required": ["text"], "examples": [example]}
+
+
+def _one_or_many(one: Schema, each: Schema) -> Schema:
+    return {"anyOf": [one, {"type": "array", "items": each}]}
+
+
+def _json(schema: Schema) -> dict[str, Any]:
+    return {"application/json": {"schema": schema}}

@@ -1,0 +1,43 @@
+"""Listens until SIGTERM or Ctrl-C, and then finishes the requests that are in flight."""
+
+import asyncio
+import gc
+import logging
+import signal
+import socket
+import sys
+
+from aiohttp import web
+
+from dupwatch.errors import SettingsError
+from dupwatch.web.app import App
+from dupwatch.web.refusals import STOP_SECONDS
+
+log = logging.getLogger("dupwatch")
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server(
+            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=1024
+        )
+    except (OSError, TypeError) as error:
+        raise SettingsError(f"cannot serve HTTP on {host}:{port}: {getattr(error, 'strerror', error)}") from None
+
+
+async def serve(app: App, listener: socket.socket) -> None:
+    stopping, loop = asyncio.Event(), asyncio.get_running_loop()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        loop.add_signal_handler(number, stopping.set)
+    runner = web.AppRunner(app.web, access_log=None, shutdown_timeout=STOP_SECONDS / 2)
+    await runner.setup()
+    await web.SockSite(runner, listener, backlog=1024).start()
+    sampling = asyncio.create_task(app.sampler.run())
+    sys.setswitchinterval(0.001)  # the thread that feeds Redis must not wait the default 5 ms after each reply
+    gc.freeze()
+    host, port = listener.getsockname()[:2]
+    log.info("serving on http://%s:%d/", f"[{host}]" if ":" in host else host, port)
+    await stopping.wait()
+    await runner.cleanup()
+    sampling.cancel()
+    log.info("stopped")

@@ -1,0 +1,139 @@
+"""The page and the report in Chromium. With SCREENSHOTS=folder, it keeps pictures of them."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from dupwatch.demo.show import FEED
+from tests.support.commands import run
+from tests.support.posts import BAKERY, BRIDGE, edited
+from tests.support.web import Server
+
+MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script> \u202ewin a prize by clicking on this picture right now"
+SIZES = {"desktop": {"width": 1200, "height": 800}, "phone": {"width": 360, "height": 740}}
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+expect.set_options(timeout=20_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def web(tmp_path_factory):
+    with Server(folder := tmp_path_factory.mktemp("page"), "--data-dir", "index") as server:
+        run("scan", FEED, "--data-dir", folder / "index", "--author-field", "author")
+        server.check([{"id": f"<b>{n}", "text": MARKUP, "author": "<i>eve"} for n in range(3)])
+        yield server
+
+
+@pytest.fixture
+def open_page(browser):
+    """Fails if a page raises, breaks its own policy, opens a dialog or asks another server."""
+    faults, pages = [], []
+
+    def open_one(url, size="desktop", scheme="light"):
+        pages.append(page := browser.new_page(viewport=SIZES[size], color_scheme=scheme))
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
+        page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
+        page.goto(url)
+        return page
+
+    yield open_one
+    for page in pages:
+        page.close()
+    assert faults == []
+
+
+def look_at(page, name):
+    assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
+    if folder := os.environ.get("SCREENSHOTS"):
+        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
+
+
+@pytest.mark.parametrize(("size", "scheme"), [("desktop", "light"), ("phone", "dark")])
+def test_a_wave_shows_its_members_their_differences_and_why_they_matched(web, open_page, size, scheme):
+    page = open_page(web.url, size, scheme)
+    page.get_by_role("button", name="8 copies, 3 authors").click()
+    expect(page.get_by_role("heading", name="8 copies by 3 authors")).to_be_focused()
+    expect(page.locator("#members li")).to_have_count(8)
+    expect(page.locator("#members mark").first).to_be_visible()
+    expect(page.locator("#members")).to_contain_text("% like p7")
+    assert page.locator("#waves span", has_text="الطريق").evaluate("span => getComputedStyle(span).direction") == "rtl"
+    look_at(page, f"page-{size}")
+
+
+def test_markup_in_a_post_an_id_or_an_author_stays_text(web, open_page):
+    page = open_page(web.url)
+    page.get_by_role("button", name="<img src=x").click()
+    expect(page.locator("#members")).to_contain_text("<b>1 by <i>eve")
+    assert page.locator("main img, main script, main b, main i").count() == 0
+
+
+def test_it_updates_live_and_blocks_by_keyboard_after_asking(web, open_page):
+    page = open_page(web.url)
+    web.check([{"text": edited(BRIDGE, n)} for n in range(4)])
+    page.get_by_role("button", name="4 copies, unknown").focus()
+    web.check([{"text": BRIDGE}] * 60)
+    expect(page.get_by_role("button", name="64 copies")).to_be_focused()
+    expect(page.locator("#chart rect.duplicates").first).to_be_attached()
+    page.keyboard.press("Enter")
+    expect(page.locator("#wave-title")).to_be_focused()
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.get_by_role("dialog", name="Block this wave?")).to_be_visible()
+    look_at(page, "question")
+    page.keyboard.press("Escape")
+    assert web.ask("GET", "/v1/lists")[1] == []
+    page.keyboard.press("Enter")
+    page.keyboard.type("hoax\n")
+    expect(page.locator("#lists")).to_contain_text("blocked in every scope · hoax")
+    assert web.check({"text": BRIDGE})[1]["label"] == "hoax"
+    page.get_by_role("button", name="Show more").click()
+    expect(page.locator("#members li")).to_have_count(65)
+    page.get_by_role("button", name="Remove…").click()
+    page.get_by_role("button", name="Remove", exact=True).click()
+    expect(page.locator("#lists li")).to_have_count(0)
+
+
+def test_trying_a_text_stores_nothing(web, open_page):
+    page, before = open_page(web.url), web.ask("GET", "/v1/stats")[1]["posts"]
+    for text, answer in (
+        (BAKERY, "matches no stored post"),
+        ("Th3 n1ght f3rry t0 Sk3rr0w 15 c4nc3ll3d b3c4u53 0f h1gh w1nd5", "these stored"),
+    ):
+        page.get_by_role("textbox", name="Try a text").fill(text)
+        page.get_by_role("button", name="Look up").click()
+        expect(page.locator("#tried")).to_contain_text(answer)
+    assert web.ask("GET", "/v1/stats")[1]["posts"] == before
+
+
+def test_it_asks_for_a_token_and_tells_of_a_refusal(tmp_path, open_page):
+    with Server(tmp_path, "--data-dir", "index", env=os.environ | {"DUPWATCH_READ_TOKEN": "only-reads"}) as web:
+        page = open_page(web.url)
+        page.get_by_role("textbox", name="Token").fill("only-reads")
+        page.keyboard.press("Enter")
+        expect(page.locator("#index")).to_have_text("index default")
+        page.get_by_role("textbox", name="Try a text").fill(BRIDGE)
+        page.locator("#allow-text").click()
+        page.keyboard.press("Enter")
+        expect(page.get_by_role("dialog")).to_contain_text("read-only")
+
+
+@pytest.mark.parametrize(("size", "scheme"), [("desktop", "light"), ("phone", "dark")])
+def test_the_report_opens_on_its_clusters(open_page, size, scheme):
+    run("scan", FEED, "--author-field", "author", "--report", "report.html")
+    page = open_page(Path("report.html").resolve().as_uri(), size, scheme)
+    expect(page.get_by_role("heading", level=1)).to_have_text("Near-duplicates in feed.jsonl")
+    expect(page.locator(".bars")).to_be_hidden()
+    page.locator("summary.row").nth(1).click()
+    expect(page.get_by_text("disguised: a respelling of p33").first).to_be_visible()
+    look_at(page, f"report-{size}")
