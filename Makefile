@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-kafka test-redis test-web soak lint bench-accuracy bench-speed
+.PHONY: demo test test-kafka test-redis test-registry test-slow test-web soak lint bench-accuracy bench-speed
 
 demo: .venv/.demo
 	$(BIN)/dupwatch demo
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest -m 'not slow'
+
+# Of what `make test` leaves out, the worker's tests run in `make test-kafka`.
+test-slow: .venv/.dev
+	$(BIN)/pytest -m slow --ignore tests/worker
 
 # Needs Java 17 and Maven.
 test-kafka: .venv/.dev .cache/kafka
@@ -16,6 +20,10 @@ test-kafka: .venv/.dev .cache/kafka
 # Needs a redis-server, 7.0 or later and built with TLS, and redis-cli.
 test-redis: .venv/.dev
 	$(BIN)/pytest --system-redis tests/index tests/system_redis
+
+# Needs Java 17 and Maven.
+test-registry: .venv/.dev .cache/registry
+	$(BIN)/pytest --real-registry tests/worker/test_registry.py
 
 # Needs Chromium.
 test-web: .venv/.dev
@@ -44,4 +52,11 @@ bench-speed: .venv/.bench .cache/kafka
 .cache/kafka: tests/apache_kafka/pom.xml
 	rm -rf $@ $@.part
 	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$@.part
+	mv $@.part $@
+
+.cache/registry:
+	rm -rf $@.part
+	mvn --quiet --batch-mode dependency:unpack -DoutputDirectory=$(CURDIR)/$@.part -DmarkersDirectory=$(CURDIR)/$@.part \
+		-Dartifact=io.apicurio:apicurio-registry-app:2.6.13.Final:tar.gz:all --file tests/apache_kafka/pom.xml
+	rm -rf tests/apache_kafka/target
 	mv $@.part $@

@@ -18,6 +18,7 @@ def pytest_addoption(parser):
     parser.addoption("--apache-kafka", action="store_true", help="use Apache Kafka instead of Tansu")
     parser.addoption("--system-redis", action="store_true", help="use redis-server instead of the embedded Valkey")
     parser.addoption("--browser", action="store_true", help="also collect the tests that need Chromium or take long")
+    parser.addoption("--real-registry", action="store_true", help="use Apicurio instead of the stand-in")
 
 
 def pytest_ignore_collect(collection_path, config):

@@ -23,7 +23,7 @@ from dupwatch.upkeep import ROUND_SECONDS, Upkeep
 log = logging.getLogger("dupwatch")
 
 _LANGUAGE = ("stop_words", "stem", "chinese_words")
-_COUNTERS = ("candidates", "cut_searches", "retries", "index_resets", "lost_writes")
+_COUNTERS = ("candidates", "cut_searches", "retries", "index_resets", "lost_writes", "redeliveries", "edits")
 
 PostLike = Post | tuple[Id, str]
 
@@ -74,7 +74,7 @@ class Detector:
 
     @property
     def counters(self) -> Mapping[str, int]:
-        """Totals since this detector opened: candidates, cut_searches, retries, index_resets and lost_writes."""
+        """Totals since this detector opened, by name. docs/library.md lists them."""
         return {name: self._index.events[name] for name in _COUNTERS} | {"retries": self._patience.retries}
 
     def check(

@@ -16,6 +16,10 @@ class InputError(DupwatchError, ValueError):
     """A file or an argument cannot be understood."""
 
 
+class NoPostsError(InputError):
+    """A file holds nothing that can be read as posts. Among several, it is passed over."""
+
+
 class ServerError(DupwatchError):
     """Redis or Kafka cannot be reached, or refuses."""
 

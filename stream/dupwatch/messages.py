@@ -1,13 +1,24 @@
 """Turns a message or a row into a post, or says why it is not one."""
 
 import json
-from collections.abc import Sequence
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
+from uuid import UUID
 
+from dupwatch.errors import SettingsError
 from dupwatch.model import Post, fault_in
 
-_JSON_TYPES = {dict: "an object", list: "an array", str: "a string", bool: "a boolean", type(None): "null"}
+_JSON_TYPES: dict[type, str] = {
+    dict: "an object",
+    list: "an array",
+    str: "a string",
+    bool: "a boolean",
+    type(None): "null",
+}
+_JSON_TYPES |= {int: "a number", float: "an inexact number"}
+_MONGO_WRAPPERS = ("$oid", "$uuid", "$date", "$numberLong", "$numberInt")
 _NAMES_LISTED = 20
 _JSON = json.JSONDecoder(strict=False)
 
@@ -18,38 +29,107 @@ class NotAPostError(ValueError):
         self.post_id = post_id
 
 
+class Condition(NamedTuple):
+    field: str
+    value: str
+    is_equal: bool
+
+    @classmethod
+    def parse(cls, text: str, flag: str) -> "Condition":
+        field, found, value = text.partition("=")
+        if not found or not field.removesuffix("!").strip():
+            raise SettingsError(f"{flag} must be FIELD=VALUE or FIELD!=VALUE, not {text!r}")
+        return cls(field.removesuffix("!").strip(), value.strip(), not field.endswith("!"))
+
+    def holds(self, message: dict[str, Any]) -> bool:
+        """Values are spelt as in JSON, but without quotes. A missing one is both null and empty."""
+        value = value_at(message, self.field)
+        if value is None or isinstance(value, bool):
+            is_same = self.value.lower() in (("", "null") if value is None else (str(value).lower(),))
+        else:
+            is_same = self.value == str(value).strip()
+        return is_same == self.is_equal
+
+
 @dataclass(frozen=True)
 class Fields:
     """Where a post's parts are. A name with dots is a path, unless a key is spelt just so."""
 
-    id: str = "id"
+    id: tuple[str, ...] = ("id",)
     text: tuple[str, ...] = ("text",)
     scope: str | None = None
     author: str | None = None
     time: str | None = None
+    where: tuple[Condition, ...] = ()
+    delete_when: tuple[Condition, ...] = ()
 
     @property
     def needs_a_record(self) -> str | None:
         """A field that plain text cannot have."""
-        return next((name for name in ("scope", "author", "time") if getattr(self, name)), None)
+        return next((name for name in ("scope", "author", "time", "where", "delete_when") if getattr(self, name)), None)
 
-    def post(self, message: Any, default_id: str, origin: tuple[str, int] | None, forced_id: str | None = None) -> Post:
+    def stated(self) -> dict[str, str]:
+        """Each field that is read, with the flag that names it. The default id may well be missing."""
+        named = {
+            "--where": [condition.field for condition in self.where],
+            "--delete-when": [condition.field for condition in self.delete_when],
+            **{f"--{kind}-field": [getattr(self, kind)] for kind in ("author", "time", "scope")},
+            "--id-field": [] if self.id == ("id",) else list(self.id),
+            "--text-field": list(self.text),
+        }
+        return {name: flag for flag, names in reversed(named.items()) for name in names if name}
+
+    def post(
+        self, message: Any, default_id: str, origin: tuple[str, int] | None, forced_id: str | None = None
+    ) -> Post | None:
+        """None for a record that is passed over. One that deletes a post is that post with no text."""
         if not isinstance(message, dict):
+            if message is None and self.delete_when:  # the tombstone that follows a delete
+                return None
             raise NotAPostError(f"expected a JSON object, not {_kind(message)}")
-        own_id = forced_id or _name(value_at(message, self.id), self.id)
+        deletes = bool(self.delete_when) and any(condition.holds(message) for condition in self.delete_when)
+        if self.where and not self._is_wanted(message, deletes):
+            return None
+        read = _as_it_was if deletes else value_at
+        own_id = forced_id or self._id(message, read)
         try:
-            scope = _name(value_at(message, self.scope), self.scope) if self.scope else ""
+            scope = _name(read(message, self.scope), self.scope) if self.scope else ""
             if self.scope and not scope:
                 raise NotAPostError(f"the scope field '{self.scope}' is missing or empty")
+            if deletes and not own_id:
+                raise NotAPostError(f"it deletes a post, but has no id in {listing(self.id)} (see --id-field)")
+            if deletes:
+                return checked(Post(own_id, scope=scope, origin=origin))
             author = _name(value_at(message, self.author), self.author) if self.author else None
             text, time = self._text(message), self._time(message, self.time) if self.time else None
             return checked(Post(own_id or default_id, text, scope=scope, origin=origin, author=author, time=time))
         except NotAPostError as error:
             raise NotAPostError(str(error), None if fault_in(Post(own_id)) else own_id) from None
 
+    def _is_wanted(self, message: dict[str, Any], deletes: bool) -> bool:
+        """All conditions hold; of several values for one field, any will do."""
+        excused = {condition.field for condition in self.delete_when} if deletes else set()
+        wanted: dict[Condition | str, bool] = {}
+        for condition in self.where:
+            # A delete seldom carries what the post did.
+            if not (deletes and (condition.field in excused or value_at(message, condition.field) is None)):
+                group = condition.field if condition.is_equal else condition
+                wanted[group] = wanted.get(group, False) or condition.holds(message)
+        return all(wanted.values())
+
+    def _id(self, message: dict[str, Any], read: Callable[[dict[str, Any], str], Any]) -> str:
+        """Several are joined by slashes. Of fields that end alike, as `before.id` and `after.id`, one will do."""
+        if len(self.id) == 1:
+            return _name(read(message, self.id[0]), self.id[0])
+        parts = dict.fromkeys((field.rpartition(".")[2], _name(read(message, field), field)) for field in self.id)
+        present = {ending for ending, part in parts if part}
+        if present and (missing := [field for field in self.id if field.rpartition(".")[2] not in present]):
+            raise NotAPostError(f"the id field {listing(missing)} is missing or empty")
+        return "/".join(part.replace("%", "%25").replace("/", "%2F") for _, part in parts if part)
+
     @staticmethod
     def _time(message: dict[str, Any], field: str) -> Any:
-        if (value := value_at(message, field)) in (None, ""):
+        if (value := _unwrapped(value_at(message, field))) in (None, ""):
             raise NotAPostError(f"the time field '{field}' is missing or empty")
         return value
 
@@ -59,6 +139,8 @@ class Fields:
             value = value_at(message, name)
             if isinstance(value, str):
                 parts.append(value)
+            elif isinstance(value, list):
+                parts.append(_joined(value, name))
             elif value is not None:
                 raise NotAPostError(f"the text field '{name}' is {_kind(value)}, not a string")
         if not parts:
@@ -67,6 +149,35 @@ class Fields:
                 "(see --text-field)"
             )
         return "\n".join(parts)
+
+
+def id_of_key(key: Any) -> str:
+    """A structured key's fields are joined as several id fields are."""
+    named = key if isinstance(key, dict) else {"key": key}
+    return Fields(tuple(named))._id(named, value_at) if named else ""
+
+
+def _joined(pieces: list[Any], field: str) -> str:
+    """Strings alone are paragraphs. Among objects they are runs of one text, each with its own spaces."""
+    texts = [piece.get("text", "") if isinstance(piece, dict) else piece for piece in pieces]
+    if not all(isinstance(text, str) for text in texts) or (
+        pieces and all(isinstance(piece, dict) and "text" not in piece for piece in pieces)
+    ):
+        raise NotAPostError(f"the text field '{field}' is an array, but not of strings or of objects with a 'text'")
+    return ("\n" if texts == pieces else "").join(texts)
+
+
+def _as_it_was(message: dict[str, Any], path: str) -> Any:
+    """A change stream has a deleted row under `before`, where others are under `after`."""
+    value = value_at(message, path)
+    return value_at(message, re.sub(r"(?<![^.])after(?=\.)", "before", path)) if value is None else value
+
+
+def _unwrapped(value: Any) -> Any:
+    """MongoDB's exports wrap some values, as {"$oid": "65a1"}."""
+    while isinstance(value, dict) and len(value) == 1 and (key := next(iter(value))) in _MONGO_WRAPPERS:
+        value = value[key]
+    return value
 
 
 def checked(post: Post) -> Post:
@@ -91,13 +202,25 @@ def value_at(message: dict[str, Any], path: str) -> Any:
         return message[path]
     value: Any = message
     for step in path.split("."):
-        if isinstance(value, list) and step.isdecimal() and int(step) < len(value):
+        if isinstance(value, list) and step.isdecimal() and len(step) < 10 and int(step) < len(value):
             value = value[int(step)]
         elif isinstance(value, dict):
             value = value.get(step)
         else:
             return None
     return value
+
+
+def records_in(message: Any, path: str) -> list[Any]:
+    """The elements of the array at a path, or the object there. Arrays on the way are gone through."""
+    found = [message]
+    for step in [path] if isinstance(message, dict) and path in message else path.split("."):
+        found = [item.get(step) for item in _flat(found) if isinstance(item, dict)]
+    return _flat([value for value in found if isinstance(value, dict | list)])
+
+
+def _flat(values: list[Any]) -> list[Any]:
+    return [item for value in values for item in (value if isinstance(value, list) else [value])]
 
 
 def listing(names: Sequence[str]) -> str:
@@ -109,6 +232,10 @@ def _name(value: Any, field: str) -> str:
     """An id or a scope as a string; empty if there is none."""
     if value is None or isinstance(value, str):
         return value or ""
+    if isinstance(value, UUID):
+        return str(value)
+    if (inner := _unwrapped(value)) is not value:
+        return _name(inner, field)
     # A larger float has lost digits, so that different ids would look the same.
     if type(value) is int or (isinstance(value, float) and value.is_integer() and abs(value) < 2**53):
         return str(int(value))
@@ -116,4 +243,4 @@ def _name(value: Any, field: str) -> str:
 
 
 def _kind(value: Any) -> str:
-    return _JSON_TYPES.get(type(value), "a number" if type(value) is int else "an inexact number")
+    return _JSON_TYPES.get(type(value), type(value).__name__)

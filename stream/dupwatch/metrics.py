@@ -11,6 +11,8 @@ LATENCY_BUCKETS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 
 _DETECTOR_COUNTERS = {
     "candidates": ("dupwatch_candidates", "Stored fingerprints compared"),
     "cut_searches": ("dupwatch_cut_searches", "Searches that met a full set or the candidate limit"),
+    "redeliveries": ("dupwatch_redeliveries", "Posts that came again with the same text"),
+    "edits": ("dupwatch_edits", "Posts that came again with another text, or were withdrawn"),
     "retries": ("dupwatch_redis_retries", "Redis requests tried again"),
     "index_resets": ("dupwatch_index_resets", "Times that the index was found emptied or replaced"),
     "lost_writes": ("dupwatch_lost_writes", "Times that Redis was found to have lost writes that it had acknowledged"),

@@ -148,7 +148,9 @@ class Pipeline:
         decision = self._patience.insist(self._following, attempt)
         with contextlib.suppress(UnavailableError):
             self._writer.start_applying()
-        self._index.events.update(candidates=run.searches.candidates, cut_searches=run.searches.cuts)
+        self._index.events.update(
+            decision.reused_ids, candidates=run.searches.candidates, cut_searches=run.searches.cuts
+        )
         # Counting duplicates too would let a wave wear down the weight of its own words.
         originals = [row for row in decision.new_originals if run.posts[row].features is None]
         if originals and not self._index.meta.settings.freeze:

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 
 from dupwatch import InputError
 from dupwatch.files import reader
-from dupwatch.files.decoding import lines
-from dupwatch.files.rows import json_rows
+from dupwatch.files.documents import json_rows, tokens
+from dupwatch.files.entries import Reading
+from dupwatch.files.rows import lines
 from dupwatch.messages import Fields
 
 POSTS = [("1234567890123456789", 'Café, "crème"; 5 €'), ("2", "two\nlines"), ("3", "x" * 200_000)]
@@ -20,7 +21,7 @@ POSTS = [("1234567890123456789", 'Café, "crème"; 5 €'), ("2", "two\nlines"),
 
 def entries(name, data, fields=None, **options):
     Path(name).write_bytes(data if isinstance(data, bytes) else data.encode())
-    return list(reader.PostFile(name, fields or Fields(), **options).entries())
+    return list(reader.PostFiles([name], Reading(fields or Fields(), **options)).entries())
 
 
 def read(name, data, **options):
@@ -144,4 +145,4 @@ _tricky = st.text('a"\\[]{},\n', max_size=6)
     st.integers(1, 9),
 )
 def test_nor_do_the_elements_of_an_array(values, size):
-    assert [row.value for row in json_rows(pieces(json.dumps(values, indent=1), size))] == values
+    assert [row.value for row in json_rows(tokens(pieces(json.dumps(values, indent=1), size)))] == values

@@ -35,7 +35,7 @@ def _basis(given: Given, own_posts: list[Post] | None = None, **defaults: Any) -
     else:
         basis = Basis(create(defaults | given.stated), Frequencies())
     if given["warm"]:
-        basis.warm(given.posts(given["warm"]).posts())
+        basis.warm(given.posts([given["warm"]]).posts())
     elif own_posts and not given.names_a_server:
         basis.warm(own_posts)
     return basis
@@ -74,12 +74,12 @@ def compare(a: str, b: str, files: bool, as_json: bool, **values: Any) -> None:
 
 
 @click.command(cls=sections.Command)
-@options.file_argument
+@options.files_argument
 @click.option("--top", type=click.IntRange(0), default=0, metavar="N", help="Also give the N heaviest features.")
 @options.as_json
 @options.settings(*_FILE_SETTINGS)
-def fingerprint(file: str, top: int, as_json: bool, **values: Any) -> None:
-    """Print the fingerprint of each post of FILE.
+def fingerprint(files: tuple[str, ...], top: int, as_json: bool, **values: Any) -> None:
+    """Print the fingerprint of each post of FILES.
 
     The frequencies stand still, so a text always gets the same one: they are empty unless --warm,
     --redis or --data-dir supplies them.
@@ -90,7 +90,7 @@ def fingerprint(file: str, top: int, as_json: bool, **values: Any) -> None:
       dupwatch fingerprint posts.csv --warm posts.csv --top 5
     """
     given = Given(values)
-    source, basis = given.posts(file), _basis(given)
+    source, basis = given.posts(files), _basis(given)
     for entries in source.batches():
         batches = basis.batches(entry.post for entry in entries if entry.post)
         rows = ((batch, row) for run, batch in batches for row in range(len(run)))
@@ -112,12 +112,12 @@ def fingerprint(file: str, top: int, as_json: bool, **values: Any) -> None:
 
 
 @click.command(cls=sections.Command)
-@options.file_argument
+@options.files_argument
 @click.option("--clusters", "grouped", is_flag=True, help="Print the groups that the pairs connect instead.")
 @options.as_json
 @options.settings(*_FILE_SETTINGS)
-def pairs(file: str, grouped: bool, as_json: bool, **values: Any) -> None:
-    """Print the pairs of posts in FILE that match. Needs no server.
+def pairs(files: tuple[str, ...], grouped: bool, as_json: bool, **values: Any) -> None:
+    """Print the pairs of posts in FILES that match. Needs no server.
 
     \b
     Examples:
@@ -128,7 +128,7 @@ def pairs(file: str, grouped: bool, as_json: bool, **values: Any) -> None:
     from dupwatch.analysis.corpus import Corpus
 
     given = Given(values)
-    posts = list(given.posts(file).posts())
+    posts = list(given.posts(files).posts())
     basis = _basis(given, posts, samples=search.OFFLINE_SAMPLES)
     corpus, settings = Corpus.of(posts, basis), basis.settings
     if grouped:
@@ -159,7 +159,7 @@ def _pair_row(a: Post, b: Post, distance: int, match: str, bits: int) -> tuple[d
 
 
 @click.command(cls=sections.Command)
-@options.file_argument
+@options.files_argument
 @click.option("--label-field", metavar="PATH", help="Field whose value is equal for true copies.")
 @click.option(
     "--limit",
@@ -171,8 +171,8 @@ def _pair_row(a: Post, b: Post, distance: int, match: str, bits: int) -> tuple[d
 )
 @options.as_json
 @options.settings(*_FILE_SETTINGS)
-def tune(file: str, label_field: str | None, limit: int, as_json: bool, **values: Any) -> None:
-    """Help choose a threshold for the posts in FILE.
+def tune(files: tuple[str, ...], label_field: str | None, limit: int, as_json: bool, **values: Any) -> None:
+    """Help choose a threshold for the posts in FILES.
 
     Shows how far each post is from its nearest earlier one, and the pairs on either side of the
     threshold. With labels it also scores every threshold.
@@ -185,7 +185,7 @@ def tune(file: str, label_field: str | None, limit: int, as_json: bool, **values
     from dupwatch.analysis import tuning
 
     given, labels = Given(values), None
-    entries = list(islice(given.posts(file, required=[label_field] if label_field else []).valid_entries(), limit))
+    entries = list(islice(given.posts(files, required=[label_field] if label_field else []).valid_entries(), limit))
     posts = [post for _, post in entries]
     if label_field:
         found = [

@@ -31,9 +31,11 @@ def _what_to_list(command: options.Command) -> options.Command:
 
 
 def _texts(texts: tuple[str, ...], file: str | None, text_field: str) -> list[str]:
-    from dupwatch.files.reader import PostFile
+    from dupwatch.files.entries import Reading
+    from dupwatch.files.reader import PostFiles
 
-    return [*texts, *(post.text for post in (PostFile(file, Fields(text=(text_field,))).posts() if file else ()))]
+    posts = PostFiles([file], Reading(Fields(text=(text_field,)))).posts() if file else ()
+    return [*texts, *(post.text for post in posts)]
 
 
 @verb("allow", '"Welcome to the forum, please read the rules"')

@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -11,11 +11,11 @@ import click
 
 from dupwatch.cli.sections import SharedOption
 from dupwatch.errors import SettingsError
-from dupwatch.messages import Fields
+from dupwatch.messages import Condition, Fields
 from dupwatch.settings import CHOICES, Options, reject_unknown
 
 if TYPE_CHECKING:
-    from dupwatch.files.reader import PostFile
+    from dupwatch.files.reader import PostFiles
     from dupwatch.index import Index
     from dupwatch.kafka.broker import Broker
 
@@ -24,7 +24,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 _PREFIX = "DUPWATCH_"
 _DEFAULT_FILE = "dupwatch.toml"
 # Never flags, which every user of a machine can see.
-SECRETS = ("redis_password", "kafka_password", "token", "read_token")
+SECRETS = ("redis_password", "kafka_password", "registry_password", "token", "read_token")
 NAMES: set[str] = set()
 
 
@@ -32,7 +32,7 @@ class _Names(click.types.StringParamType):
     envvar_list_splitter = ","  # a column's name may hold spaces
 
 
-class _Patterns(click.types.StringParamType):
+class _Lines(click.types.StringParamType):
     envvar_list_splitter = "\n"
 
 
@@ -51,7 +51,8 @@ class Setting:
 
     def option(self) -> Callable[[Command], Command]:
         flag = self.name.replace("_", "-")
-        flags = f"--{flag}/--no-{flag}" if self.kind is bool else f"--{flag}"
+        opposite = flag.removeprefix("no-") if flag.startswith("no-") else f"no-{flag}"
+        flags = f"--{flag}/--{opposite}" if self.kind is bool else f"--{flag}"
         extra: dict[str, Any] = {"required": True} if self.required else {"default": self.default}
         return click.option(
             flags,
@@ -86,9 +87,7 @@ FINGERPRINT = (
     Setting("threshold", int, "Most differing bits in a duplicate.", "BITS"),
     Setting("similarity", float, "The threshold as a least cosine instead.", "0..1"),
     Setting("disguises", bool, "Flag disguised and contained copies beyond it: the default unless it is stated."),
-    Setting(
-        "ignore", _Patterns(), "Remove text that matches this pattern first; may repeat.", "PATTERN", multiple=True
-    ),
+    Setting("ignore", _Lines(), "Remove text that matches this pattern first; may repeat.", "PATTERN", multiple=True),
     Setting("min_length", int, "Skip posts with fewer characters of wording."),
     Setting("bits", int, "Fingerprint width, 32 to 1024 in steps of 32."),
     Setting("seed", int, "Hash seed."),
@@ -122,13 +121,21 @@ MODERATION = (
     Setting("ignore_same_author", bool, "A post is never a duplicate of its own author's."),
 )
 KEEP_SKIPPED = (Setting("keep_skipped", bool, "Count skipped posts, such as an image alone, among the originals."),)
-FIELDS = (
-    Setting("id_field", str, "Field with the id; dots reach into nested JSON.", "PATH", "id"),
+NAMING = (
+    Setting(
+        "id_field", _Lines(), "Field with the id; dots reach into JSON; may repeat.", "PATH", ("id",), multiple=True
+    ),
     Setting("text_field", _Names(), "Field with the text; repeat to join several.", "PATH", ("text",), multiple=True),
     Setting("scope_field", str, "Compare only posts that agree in this field.", "PATH"),
     Setting("author_field", str, "Field with the author, to count different ones.", "PATH"),
     Setting("time_field", str, "Field with the post's time, for retention and waves to follow.", "PATH"),
 )
+CHOOSING = (
+    Setting("records", str, "The posts are the array at this path within each page or export.", "PATH"),
+    Setting("where", _Lines(), "Pass over other records; != negates; may repeat.", "FIELD=VALUE", multiple=True),
+    Setting("delete_when", _Lines(), "Such a record withdraws the post of its id.", "FIELD=VALUE", multiple=True),
+)
+FIELDS = (*NAMING, *CHOOSING)
 FILE = (
     Setting(
         "format",
@@ -137,6 +144,7 @@ FILE = (
     ),
     Setting("encoding", str, "Text encoding, such as cp1252, if it is guessed wrongly.", "NAME"),
     Setting("delimiter", str, "CSV delimiter, if it is guessed wrongly.", "CHARACTER"),
+    Setting("no_header", bool, "The table has no header; name its columns by number, from 1."),
 )
 KAFKA = (
     Setting("brokers", str, "Kafka brokers, separated by commas.", "HOST:PORT", required=True),
@@ -151,6 +159,14 @@ KAFKA = (
     Setting("kafka_token_file", click.Path(), "File that holds a bearer token; implies OAUTHBEARER."),
     Setting("kafka_token_url", str, "Or get tokens here, with the user and password as client id and secret.", "URL"),
     Setting("kafka_token_scope", str, "The scope to ask for there.", "SCOPE"),
+)
+REGISTRY = (
+    Setting("schema_registry", str, "Read Avro, Protobuf and JSON Schema with the schemas of this registry.", "URL"),
+    Setting("registry_username", str, "The registry's user.", "NAME"),
+    Setting("registry_password_file", click.Path(), "File that holds its password."),
+    Setting("registry_ca_file", click.Path(), "Certificates to trust there."),
+    Setting("registry_cert_file", click.Path(), "Client certificate for it."),
+    Setting("registry_key_file", click.Path(), "Its private key."),
 )
 GROUP = (Setting("group", str, "Consumer group. Default dupwatch-INDEX.", "NAME"),)
 PARTITIONS = (Setting("partitions", click.IntRange(1), "Partitions of the topic, if it must be created.", "N", 1),)
@@ -176,9 +192,10 @@ LOGGING = (
     Setting("log_format", click.Choice(("text", "json")), "Format of the log.", default="text"),
     Setting("verbose", bool, "Include the libraries' logs."),
 )
-JUDGING = (PLACE, FIELDS, FINGERPRINT, WARM, KEEPING, MODERATION)
+JUDGING = (PLACE, NAMING, FINGERPRINT, WARM, KEEPING, MODERATION)
 
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+files_argument = click.argument("files", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
 file_argument = click.argument("file", type=click.Path(allow_dash=True, readable=False))
 
 
@@ -280,9 +297,14 @@ class Given:
 
     @property
     def fields(self) -> Fields:
-        texts = self.names("text_field") or ("text",)
         return Fields(
-            self["id_field"] or "id", texts, *(self[f"{name}_field"] or None for name in ("scope", "author", "time"))
+            tuple(filter(None, self["id_field"] or ())) or ("id",),
+            self.names("text_field") or ("text",),
+            self["scope_field"] or None,
+            self["author_field"] or None,
+            self["time_field"] or None,
+            where=tuple(Condition.parse(text, "where") for text in self["where"] or ()),
+            delete_when=tuple(Condition.parse(text, "delete_when") for text in self["delete_when"] or ()),
         )
 
     @property
@@ -294,10 +316,12 @@ class Given:
 
         return click.get_current_context().with_resource(Index(**self.place))
 
-    def posts(self, path: str, **options: Any) -> "PostFile":
-        from dupwatch.files.reader import PostFile
+    def posts(self, paths: Sequence[str], **options: Any) -> "PostFiles":
+        from dupwatch.files.entries import Reading
+        from dupwatch.files.reader import PostFiles
 
-        return PostFile(path, self.fields, **{setting.name: self[setting.name] for setting in FILE}, **options)
+        how = {name: self[name] for name in ("records", *(setting.name for setting in FILE))}
+        return PostFiles(paths, Reading(self.fields, **how, **options))
 
     def broker(self) -> "Broker":
         from dupwatch.kafka.broker import Broker

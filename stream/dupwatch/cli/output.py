@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from rich.table import Table
     from rich.text import Text
 
-    from dupwatch.files.reader import PostFile
+    from dupwatch.files.reader import PostFiles
 
 # rich is imported on use: scripts that ask for JSON never pay for it.
 
@@ -114,9 +114,11 @@ def verdict_line(verdict: Verdict, text: str) -> "Text":
 def print_verdicts(verdicts: Iterable[tuple[Verdict, str]]) -> None:
     from rich.text import Text
 
-    lines = [verdict_line(verdict, text) for verdict, text in verdicts]
-    for line in lines:
-        line.truncate(console().width, overflow="ellipsis")
+    lines = []
+    for verdict, text in verdicts:
+        lines.append(line := verdict_line(verdict, text))
+        if not verdict.reason:  # which wraps instead
+            line.truncate(console().width, overflow="ellipsis")
     console().print(Text("\n").join(lines), soft_wrap=True)
 
 
@@ -138,7 +140,7 @@ def print_difference(first: tuple[str, str], second: tuple[str, str]) -> None:
 
 
 @contextlib.contextmanager
-def progress(source: "PostFile") -> Iterator[Callable[[], None]]:
+def progress(source: "PostFiles") -> Iterator[Callable[[], None]]:
     """A bar on standard error if that is a terminal; yields the function that updates it."""
     if not sys.stderr.isatty():
         yield lambda: None
@@ -150,8 +152,8 @@ def progress(source: "PostFile") -> Iterator[Callable[[], None]]:
     target = console() if sys.stdout.isatty() else Console(stderr=True)
     columns = (BarColumn(), DownloadColumn(), TimeElapsedColumn())
     with Progress(*columns, console=target, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task("", total=source.size)
-        yield lambda: bar.update(task, completed=source.bytes_read)
+        task = bar.add_task("", total=source.paths.size)
+        yield lambda: bar.update(task, completed=source.paths.bytes_read)
 
 
 class _LogHandler(logging.Handler):

@@ -16,7 +16,10 @@ from dupwatch.model import STATUSES, Verdict
 
 if TYPE_CHECKING:
     from dupwatch.detector import Detector
-    from dupwatch.files.reader import Entry
+    from dupwatch.files.entries import Entry
+
+
+_NOT_WRITTEN = (".xlsx", ".parquet", ".zip", ".tar", ".zst", ".bz2", ".xz")
 
 
 def open_detector(given: Given, **extra: Any) -> "Detector":
@@ -24,7 +27,7 @@ def open_detector(given: Given, **extra: Any) -> "Detector":
 
     if given["ignore_same_author"] and not given["author_field"]:
         raise SettingsError("ignore_same_author needs author_field")
-    corpus = given.posts(given["warm"]) if given["warm"] else None
+    corpus = given.posts([given["warm"]]) if given["warm"] else None
     detector = Detector(
         **given.place | extra, replicas=given["redis_replicas"] or 0, shards=given["shards"], **given.stated
     )
@@ -34,16 +37,16 @@ def open_detector(given: Given, **extra: Any) -> "Detector":
 
 
 @click.command(cls=sections.Command)
-@options.file_argument
+@options.files_argument
 @options.as_json
 @click.option("--report", type=click.Path(dir_okay=False), help="Also write an HTML page of the clusters.")
 @click.option("--originals", type=click.Path(dir_okay=False), help="Also write the originals, in the input's format.")
-@options.settings(options.FILE, options.KEEP_SKIPPED, *options.JUDGING)
-def scan(file: str, as_json: bool, report: str | None, originals: str | None, **values: Any) -> None:
-    """Give a verdict on each post of FILE, or of standard input for '-'.
+@options.settings(options.CHOOSING, options.FILE, options.KEEP_SKIPPED, *options.JUDGING)
+def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: str | None, **values: Any) -> None:
+    """Give a verdict on each post of FILES, which may be folders, or '-' for standard input.
 
-    Reads JSON Lines, JSON arrays, CSV, TSV and plain text, gzipped or not. The index is thrown away
-    afterwards unless --redis or --data-dir names a place for it.
+    Reads JSON Lines, JSON, CSV, TSV, plain text, xlsx and Parquet, compressed or in archives. The index
+    is thrown away afterwards unless --redis or --data-dir names a place for it.
 
     \b
     Examples:
@@ -53,22 +56,21 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
     """
     from dupwatch.files.originals import RowWriter
     from dupwatch.files.paths import open_to_write
+    from dupwatch.files.sources import name_of
 
     given, statuses = Given(values), Counter[str]()
-    paths = [os.path.realpath(path) for path in (file, report, originals) if path]
-    if len(set(paths)) < len(paths) or "-" in (report, originals):
-        raise SettingsError("--report and --originals each need a file of their own")
     kept_statuses = ("original", "skipped") if given["keep_skipped"] else ("original",)
-    source = given.posts(file, lasting_ids=given.names_a_server)
+    source = given.posts(files, lasting_ids=given.names_a_server)
+    _check_outputs(source.paths.files, [path for path in (report, originals) if path])
     with contextlib.ExitStack() as stack:
         page_file = stack.enter_context(open_to_write(report)) if report else None
-        kept = RowWriter(source, stack.enter_context(open_to_write(originals))) if originals else None
+        kept = RowWriter(stack.enter_context(open_to_write(originals))) if originals else None
         detector = stack.enter_context(open_detector(given))
         page = None
         if page_file:
             from dupwatch.analysis.report import Report
 
-            page = Report([source.name], detector.settings)
+            page = Report(list(map(name_of, files)), detector.settings)
         started = time.monotonic()
         advance = stack.enter_context(output.progress(source))
         for entries in source.batches():
@@ -79,17 +81,30 @@ def scan(file: str, as_json: bool, report: str | None, originals: str | None, **
                 if page:
                     page.add(verdict, entry.post)
                 if kept and verdict.status in kept_statuses:
-                    kept.write(entry.row)
+                    kept.write(entry)
             advance()
-        elapsed = time.monotonic() - started
+        counters, elapsed = detector.counters, time.monotonic() - started
         if kept:
-            kept.finish()
+            kept.finish(source.last)
         if page and page_file:
             page_file.write(page.to_html().encode())
     counts = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES)
-    output.say(f"{statuses.total():,} posts in {elapsed:.2f} s: {counts}")
+    output.say(
+        f"{statuses.total():,} posts in {elapsed:.2f} s: {counts}"
+        + f"; {source.passed_over:,} records passed over" * bool(source.passed_over)
+    )
+    if reused := counters["redeliveries"] + counters["edits"]:
+        output.say(f"reused ids: {reused:,}, of which {counters['edits']:,} were edits or deletes and the rest repeats")
     if originals and statuses["skipped"] and not given["keep_skipped"]:
         output.say(f"the {statuses['skipped']:,} skipped posts are not in {originals}; --keep-skipped keeps them")
+
+
+def _check_outputs(inputs: list[str], outputs: list[str]) -> None:
+    written = set(map(os.path.realpath, outputs))
+    if len(written) < len(outputs) or "-" in outputs or written.intersection(map(os.path.realpath, inputs)):
+        raise SettingsError("--report and --originals each need a file of their own")
+    if packed := [path for path in outputs if path.lower().endswith(_NOT_WRITTEN)]:
+        raise SettingsError(f"only text is written, gzipped or not, so {packed[0]} needs another name")
 
 
 def _judged(detector: "Detector", entries: list["Entry"]) -> list[tuple[Verdict, str]]:

@@ -10,7 +10,7 @@ _SECTIONS = {
     "Acting on it": "wave_size wave_window keep_skipped",
     "The index": "index redis data_dir retention max_posts excerpts",
     "Running": "config http token_file read_token_file allow_host log_format verbose",
-    "If a file is misread": "format encoding delimiter no_header sheet",
+    "If a file is misread": "format encoding delimiter no_header",
     "Logins and TLS": "redis_password_file kafka_tls kafka_ca_file kafka_cert_file kafka_key_file kafka_sasl "
     "kafka_username kafka_password_file kafka_token_file kafka_token_url kafka_token_scope registry_username "
     "registry_password_file registry_ca_file registry_cert_file registry_key_file",

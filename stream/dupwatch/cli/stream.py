@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 from collections.abc import Coroutine
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
@@ -18,6 +18,9 @@ from dupwatch.cli.scan import open_detector
 from dupwatch.errors import SettingsError
 from dupwatch.escaping import for_terminal
 
+if TYPE_CHECKING:
+    from dupwatch.registry.framing import Schemas
+
 Result = TypeVar("Result")
 
 
@@ -25,6 +28,17 @@ def _topics(given: Given) -> tuple[str, ...]:
     from dupwatch.kafka.topics import topic_names
 
     return topic_names(given["topic"])
+
+
+def _schemas(given: Given) -> "Schemas | None":
+    if not given["schema_registry"]:
+        return None
+    from dupwatch.registry.client import Registry
+    from dupwatch.registry.framing import Schemas
+
+    login = given["registry_username"], given.secret("registry_password")
+    tls = (given[f"registry_{name}_file"] for name in ("ca", "cert", "key"))
+    return Schemas(Registry(given["schema_registry"], *login, *tls))
 
 
 def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
@@ -42,6 +56,8 @@ def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
     options.WORKER,
     options.LOGGING,
     options.KEEP_SKIPPED,
+    options.CHOOSING,
+    options.REGISTRY,
     *options.JUDGING,
 )
 def worker(**values: Any) -> None:
@@ -73,9 +89,15 @@ def worker(**values: Any) -> None:
         checked=bool(given["forward_checked"]),
         keep_skipped=bool(given["keep_skipped"]),
         record_time=bool(given["record_time"]),
+        records=given["records"],
+        schemas=_schemas(given),
     )
     if routing.plain_text and (field := routing.fields.needs_a_record):
         raise SettingsError(f"plain text messages have no {field} field")
+    if routing.plain_text and (routing.records or routing.schemas):
+        raise SettingsError("plain text messages have no records and no schema")
+    if routing.records and routing.key_as_id:
+        raise SettingsError("give records or key_as_id, not both: the records of one message would share their id")
     if routing.record_time and routing.fields.time:
         raise SettingsError("give time_field or record_time, not both")
     if not 1 <= (session_seconds := seconds(given["session_timeout"], "session_timeout")) <= 86400:
@@ -95,11 +117,11 @@ def worker(**values: Any) -> None:
 
 
 @click.command(cls=sections.Command)
-@options.file_argument
+@options.files_argument
 @click.option("--rate", type=click.FloatRange(0, min_open=True), metavar="N", help="Posts a second. Default: at once.")
 @options.settings(options.KAFKA, options.PARTITIONS, options.FIELDS, options.FILE)
-def send(file: str, rate: float | None, **values: Any) -> None:
-    """Publish the posts of FILE to a topic, as JSON keyed by id.
+def send(files: tuple[str, ...], rate: float | None, **values: Any) -> None:
+    """Publish the posts of FILES to a topic, as JSON keyed by id.
 
     \b
     Example:
@@ -108,14 +130,15 @@ def send(file: str, rate: float | None, **values: Any) -> None:
     from dupwatch.kafka import sending
 
     given = Given(values)
-    source, (topic, *others) = given.posts(file, lasting_ids=True), _topics(given)
+    source, (topic, *others) = given.posts(files, lasting_ids=True), _topics(given)
     if others:
         raise SettingsError("send takes one --topic")
     with output.progress(source) as advance:
         sent, bad = _wait_for(
             sending.send(given.broker(), topic, source, given.fields, given["partitions"], rate, advance)
         )
-    output.say(f"sent {sent:,} posts to {topic}" + f"; {bad:,} bad rows were left out" * bool(bad))
+    passed = f"; {source.passed_over:,} records were passed over" * bool(source.passed_over)
+    output.say(f"sent {sent:,} posts to {topic}" + f"; {bad:,} bad rows were left out" * bool(bad) + passed)
 
 
 @click.command(cls=sections.Command)

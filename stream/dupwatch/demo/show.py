@@ -15,7 +15,8 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from dupwatch.admin.posts import Cluster
 from dupwatch.errors import ServerError
-from dupwatch.files.reader import PostFile
+from dupwatch.files.entries import Reading
+from dupwatch.files.reader import PostFiles
 from dupwatch.index import Index
 from dupwatch.kafka.broker import Broker
 from dupwatch.kafka.sending import send
@@ -53,8 +54,8 @@ class Demo(contextlib.ExitStack):
         return (await self._run(r"http://\S+", "serve", "--http", "0"))[0]
 
     async def stream(self, rate: float, on_verdict: Callable[[Verdict, str], None]) -> list[Cluster]:
-        texts = {str(post.id): post.text for post in PostFile(str(FEED), Fields()).posts()}
-        feed, deadline = PostFile(str(FEED), Fields()), time.monotonic() + _WAIT_SECONDS
+        texts = {str(post.id): post.text for post in PostFiles([str(FEED)], Reading(Fields())).posts()}
+        feed, deadline = PostFiles([str(FEED)], Reading(Fields())), time.monotonic() + _WAIT_SECONDS
         sending = asyncio.ensure_future(send(self._broker, _TOPIC, feed, Fields(), 1, rate, lambda: None))
         async with self._broker.client(
             AIOKafkaConsumer, auto_offset_reset="earliest", fetch_max_wait_ms=20

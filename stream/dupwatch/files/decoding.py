@@ -1,15 +1,12 @@
 """Bytes to text, a piece at a time and without reading ahead on a live pipe."""
 
 import codecs
-import io
 import logging
 import re
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from itertools import chain
 
-from dupwatch.errors import InputError, SettingsError
-from dupwatch.files.paths import GZIP_MAGIC
+from dupwatch.errors import NoPostsError, SettingsError
 
 log = logging.getLogger("dupwatch")
 
@@ -28,13 +25,15 @@ _MARKS = (
     ("\ufeff".encode("gb18030"), "gb18030"),
 )
 _OTHER_FILES = {
-    b"PK\x03\x04": "a zip archive or a workbook",
-    b"\xd0\xcf\x11\xe0": "an Office file",
-    b"PAR1\x15": "Parquet",
+    b"\xd0\xcf\x11\xe0": "an old Office file",
     b"%PDF-": "a PDF",
-    b"\x28\xb5\x2f\xfd": "zstd data",
-    b"\xfd7zXZ": "xz data",
-    b"BZh91AY": "bzip2 data",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"\x04\x22\x4d\x18": "LZ4 data",
+    b"Obj\x01": "an Avro file",
+    b"ARROW1": "an Arrow file",
+    b"GIF87a": "an image",
+    b"GIF89a": "an image",
     b"\x89PNG": "an image",
     b"\xff\xd8\xff": "an image",
     b"SQLite format 3\0": "a database",
@@ -45,26 +44,6 @@ _HIGH_RUN = re.compile(rb"[\x80-\xff]+")
 _ODD_IN_WESTERN_WORDS = re.compile(r"[a-z][¡-¬¯-³¶-¿×÷ðþýø][a-z]")
 _ENOUGH_ACCENTS = 100
 _FOREIGN_LINE = re.compile(rb"[^\r\n]+")
-
-
-def gunzipped(chunks: Iterator[bytes], name: str) -> Iterator[bytes]:
-    head, chunks = _peek(chunks, 2)
-    if not head.startswith(GZIP_MAGIC):
-        yield from chunks
-        return
-    member = zlib.decompressobj(31)
-    try:
-        for data in chunks:
-            while data := (data.lstrip(b"\0") if member.eof else data):
-                if member.eof:
-                    member = zlib.decompressobj(31)
-                yield member.decompress(data, CHUNK_BYTES)
-                data = member.unused_data if member.eof else member.unconsumed_tail
-        yield member.flush()
-    except zlib.error:
-        raise InputError(f"{name} is damaged gzip data") from None
-    if not member.eof:
-        raise InputError(f"{name} is a gzip file that was cut short")
 
 
 class Decoder:
@@ -79,9 +58,9 @@ class Decoder:
             raise SettingsError(f"unknown encoding {encoding!r}; try utf-8, utf-16, cp1252 or gb18030") from None
 
     def decode(self, chunks: Iterator[bytes]) -> Iterator[str]:
-        head, chunks = _peek(chunks, 4)
+        head, chunks = peek(chunks, 4)
         if kind := next((kind for magic, kind in _OTHER_FILES.items() if head.startswith(magic)), None):
-            raise InputError(f"{self._name} is {kind}; save it as JSON Lines, JSON, CSV, TSV or text")
+            raise NoPostsError(f"{self._name} is {kind}; save it as JSON Lines, JSON, CSV, TSV or text")
         marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
         self.encoding = marked or self.encoding or _unmarked_utf16(head)
         if not self.encoding:
@@ -96,9 +75,11 @@ class Decoder:
         # Skipping one byte at a time keeps a broken character from swallowing the line end after it.
         is_wide = encoding.startswith(("utf-16", "utf-32"))
         decoder = codecs.getincrementaldecoder(encoding)("dupwatch-wide" if is_wide else "dupwatch")
-        for chunk in chunks:
-            yield decoder.decode(chunk)
-        yield decoder.decode(b"", final=True)
+        try:
+            yield from map(decoder.decode, chunks)
+            yield decoder.decode(b"", final=True)
+        except UnicodeError:  # a few codecs take no error handler
+            raise NoPostsError(f"{self._name} is not valid {encoding}") from None
 
     def _detect(self, sample: bytes) -> str:
         foreign = [line for line in _FOREIGN_LINE.findall(sample) if not line.isascii()]
@@ -142,30 +123,11 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return "utf-16-be" if even > odd else "utf-16-le"
 
 
-def _peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """The start, and all the chunks again. A whole line is enough, since a live pipe may have no more."""
     head = b""
     for chunk in chunks:
         head += chunk
         if len(head) >= size or (b"\n" in head and b"\0" not in head):
             break
     return head, chain([head], chunks)
-
-
-def lines(pieces: Iterable[str]) -> Iterator[str]:
-    """Lines with their ends, which are LF, CRLF or CR and nothing else."""
-    unfinished: list[str] = []
-    for piece in pieces:
-        if unfinished and unfinished[-1].endswith("\r") and piece and not piece.startswith("\n"):
-            yield "".join(unfinished)
-            unfinished = []
-        found = io.StringIO(piece, newline="").readlines()
-        for number, line in enumerate(found, 1):
-            if number == len(found) and not line.endswith("\n"):
-                unfinished.append(line)
-            elif unfinished:
-                yield "".join([*unfinished, line])
-                unfinished = []
-            else:
-                yield line
-    if unfinished:
-        yield "".join(unfinished)

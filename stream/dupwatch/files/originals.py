@@ -1,44 +1,63 @@
-"""Writes chosen rows in the format of the file that they came from, as UTF-8."""
+"""Writes chosen rows in the format of the files that they came from, as UTF-8."""
 
 import csv
+import hashlib
 import io
 from typing import IO
 
+from dupwatch.errors import InputError
 from dupwatch.escaping import for_spreadsheet
-from dupwatch.files.reader import PostFile
-from dupwatch.files.rows import Row
+from dupwatch.files.entries import Entry, SourceReader
 
 
 class RowWriter:
-    def __init__(self, source: PostFile, file: IO[bytes]) -> None:
-        self._source, self._file, self._has_begun = source, file, False
+    """A post that comes again, with its id and text, is written once."""
 
-    def write(self, row: Row) -> None:
-        if self._source.format == "json":
-            self._put((",\n" if self._has_begun else "[\n") + row.raw)
-        elif row.cells is None:
-            self._put(row.raw + "\n")
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file, self._written = file, set[bytes]()
+        self._model: SourceReader | None = None  # the file whose format is followed
+
+    def write(self, entry: Entry) -> None:
+        named = entry.post and (entry.post.scope, entry.id, entry.post.text)
+        if (digest := hashlib.blake2b(ascii(named).encode(), digest_size=12).digest()) in self._written:
+            return
+        model = self._follow(entry.reader)
+        if model.format == "json":
+            self._put(",\n" * bool(self._written) + entry.row.raw)
+        elif entry.row.cells is None:
+            self._put((entry.row.raw if model.format == "text" else _on_one_line(entry.row.raw)) + "\n")
         else:
-            self._begin_table()
-            self._put_cells(row.cells)
-        self._has_begun = True
+            self._put_cells(model, entry.row.cells)
+        self._written.add(digest)
 
-    def finish(self) -> None:
-        if self._source.format == "json":
-            self._put("\n]\n" if self._has_begun else "[]\n")
-        else:
-            self._begin_table()
+    def finish(self, last: SourceReader | None) -> None:
+        if (model := self._model or (last and self._follow(last))) and model.format == "json":
+            self._put("\n]\n" if self._written else "]\n")
 
-    def _begin_table(self) -> None:
-        if self._source.table.header and not self._has_begun:
+    def _follow(self, reader: SourceReader) -> SourceReader:
+        if model := self._model:
+            if (model.format == "text", model.table.header) != (reader.format == "text", reader.table.header):
+                raise InputError(
+                    f"--originals cannot hold both {model.name} and {reader.name}, whose rows differ in form"
+                )
+            return model
+        self._model = reader
+        if reader.format == "json":
+            self._put("[\n")
+        elif reader.table.header and reader.table.has_header:
             # A file saved for a spreadsheet keeps a mark, without which Excel misreads UTF-8.
-            self._put("" if self._source.decoder.encoding in (None, "utf-8") else "\ufeff")
-            self._put_cells(self._source.table.header)
+            self._put("" if reader.decoder.encoding in (None, "utf-8") else "\ufeff")
+            self._put_cells(reader, reader.table.header)
+        return reader
 
-    def _put_cells(self, cells: list[str]) -> None:
+    def _put_cells(self, model: SourceReader, cells: list[str]) -> None:
         line = io.StringIO()
-        csv.writer(line, delimiter=self._source.table.delimiter).writerow(map(for_spreadsheet, cells))
+        csv.writer(line, delimiter=model.table.delimiter).writerow(map(for_spreadsheet, cells))
         self._put(line.getvalue())
 
     def _put(self, text: str) -> None:
         self._file.write(text.encode(errors="backslashreplace"))
+
+
+def _on_one_line(raw: str) -> str:
+    return raw.replace("\r", " ").replace("\n", " ")

@@ -13,7 +13,7 @@ from typing import IO, cast
 
 from dupwatch.errors import InputError
 
-GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_MAGIC = b"\x1f\x8b"
 
 
 @contextlib.contextmanager
@@ -53,7 +53,7 @@ def open_rewindable(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, file)
                 file.seek(0)
-            is_gzipped = file.read(2) == GZIP_MAGIC
+            is_gzipped = file.read(2) == _GZIP_MAGIC
             file.seek(0)
             yield cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=file))) if is_gzipped else file
     except (EOFError, zlib.error, gzip.BadGzipFile):

@@ -1,15 +1,18 @@
-"""Splits text into rows for the line and JSON formats; tables.py does so for CSV and TSV."""
+"""Splits text into lines, none of which can grow without bound. Plain text and JSON Lines have a row a line."""
 
-import re
+import io
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
-from dupwatch.files.decoding import lines
+from dupwatch.errors import InputError
 from dupwatch.messages import NotAPostError, parse_json
 
-# A string, possibly unfinished at the end of the text read so far, or a piece of structure.
-_JSON_TOKEN = re.compile(r'"(?:[^"\\\r\n]++|\\[^\r\n])*+(?:"|\\?\Z)?|[\[\]{},]')
-_PADDING = " \t\r\n\ufeff\x1a\x1e\0"
+# Room for the longest text with every character escaped.
+MAX_ROW_CHARACTERS = 16_000_000
+TOO_LONG = f"the row has over {MAX_ROW_CHARACTERS:,} characters"
+# A longer row is passed over, unless it goes on for so long that this cannot be a file of rows.
+_MOST_PASSED_OVER = 4 * MAX_ROW_CHARACTERS
+PADDING = " \t\r\n\ufeff\x1a\x1e\0"
 
 
 class Row(NamedTuple):
@@ -20,65 +23,62 @@ class Row(NamedTuple):
     cells: list[str] | None = None
 
 
+class Overlong(str):
+    """Stands for a line past the limit."""
+
+
+class BrokenFileError(InputError):
+    """The rest of a file cannot be read. Its reader adds the file's name."""
+
+
+def lines(pieces: Iterable[str]) -> Iterator[str]:
+    """Lines with their ends, which are LF, CRLF or CR and nothing else."""
+    unfinished, size = list[str](), 0
+
+    def finished(end: str) -> str:
+        nonlocal size
+        line = "".join([*unfinished, end]) if size + len(end) <= MAX_ROW_CHARACTERS else Overlong("…\n")
+        unfinished.clear()
+        size = 0
+        return line
+
+    for piece in filter(None, pieces):
+        if unfinished and unfinished[-1].endswith("\r") and not piece.startswith("\n"):
+            yield finished("")
+        found = io.StringIO(piece, newline="").readlines()
+        rest = "" if piece.endswith("\n") else found.pop()
+        if unfinished and found:
+            found[0] = finished(found[0])
+        yield from found
+        if rest:
+            size += len(rest)
+            unfinished[:] = [*unfinished, rest] if size <= MAX_ROW_CHARACTERS else [rest]
+        if size > _MOST_PASSED_OVER:
+            raise BrokenFileError(
+                f"a line has over {_MOST_PASSED_OVER:,} characters; the limit is {MAX_ROW_CHARACTERS:,}"
+            )
+    if unfinished:
+        yield finished("")
+
+
 def text_rows(pieces: Iterable[str]) -> Iterator[Row]:
     for number, line in enumerate(lines(pieces), 1):
-        if line.strip(_PADDING):
+        if isinstance(line, Overlong):
+            yield Row(number, "", fault=TOO_LONG)
+        elif line.strip(PADDING):
             text = line.rstrip("\r\n").lstrip("\ufeff")
             yield Row(number, text, text)
 
 
 def json_line_rows(pieces: Iterable[str]) -> Iterator[Row]:
     for number, line in enumerate(lines(pieces), 1):
-        if raw := line.strip(_PADDING):
-            yield _json_row(number, raw)
+        if isinstance(line, Overlong):
+            yield Row(number, "", fault=TOO_LONG)
+        elif raw := line.strip(PADDING):
+            yield json_row(number, raw)
 
 
-def json_rows(pieces: Iterable[str]) -> Iterator[Row]:
-    """The elements of an array, or objects that follow each other over many lines.
-
-    Elements are cut out by their brackets before they are parsed, so a bad one spoils only itself.
-    """
-    text, start, at, line, in_array = "", 0, 0, 1, False
-    opened: list[str] = []
-
-    def cut(end: int, resume: int) -> Iterator[Row]:
-        nonlocal line, start
-        element = text[start:end]
-        if raw := element.strip(_PADDING):
-            yield _json_row(line + _line_ends(element[: element.index(raw[0])]), raw)
-        line, start = line + _line_ends(text[start:resume]), resume
-
-    for piece in pieces:
-        text, start, at = text[start:] + piece, 0, at - start
-        for token in _JSON_TOKEN.finditer(text, at):
-            mark = token[0]
-            if mark[0] == '"' and token.end() == len(text):
-                break
-            since_last_token, at = text[at : token.start()], token.end()
-            if mark == "{" and opened[-1:] == ["{"] and ":" not in since_last_token:
-                # No key comes before it, so the last element lost its end and this starts the next.
-                yield from cut(token.start(), token.start())
-                opened.clear()
-            if not opened and mark in ("]", ",", "" if in_array else "["):
-                in_array = in_array if mark == "," else mark == "["
-                yield from cut(token.start(), at)
-            elif mark in "[{":
-                opened.append(mark)
-            elif mark in "]}" and opened:
-                opened.pop()
-                if not opened:
-                    yield from cut(at, at)
-    if text[start:].strip(_PADDING):
-        yield from cut(len(text), len(text))
-    elif in_array:
-        yield Row(line, "", fault="the array is not closed, so the file may be cut short")
-
-
-def _line_ends(text: str) -> int:
-    return text.count("\n") + text.count("\r") - text.count("\r\n")
-
-
-def _json_row(line: int, raw: str) -> Row:
+def json_row(line: int, raw: str) -> Row:
     try:
         return Row(line, raw, parse_json(raw))
     except NotAPostError as error:

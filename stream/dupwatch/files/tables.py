@@ -4,15 +4,16 @@ import csv
 import re
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
-from dupwatch.errors import InputError
-from dupwatch.files.decoding import lines
-from dupwatch.files.rows import Row
+from dupwatch.errors import NoPostsError
+from dupwatch.files.rows import MAX_ROW_CHARACTERS, TOO_LONG, BrokenFileError, Overlong, Row, lines
 from dupwatch.messages import Fields, listing
-from dupwatch.model import MAX_TEXT_CHARACTERS
 
 DELIMITERS = ",\t;|"
-_TITLE_LINES = 50
+_TITLE_LINES, _MOST_LINES_A_ROW = 50, 100_000
+_LONGEST_HEADER = 1_000_000
+_BAD_QUOTE = "a quote is not closed, or not doubled inside a quoted cell"
 _ROUNDED_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d")
 # ="007" is how spreadsheets keep digits; 12.0 is how data frames save whole numbers.
 _DRESSED_UP = re.compile(r'="(.*)"|(\d+)\.0')
@@ -32,41 +33,62 @@ def header_in(line: str, fields: Fields, delimiters: str) -> tuple[str, list[str
 
 def _cells(line: str, delimiter: str) -> list[str]:
     try:
-        return next(csv.reader([line.lstrip("\ufeff")], delimiter=delimiter, skipinitialspace=True), [])
+        return next(
+            csv.reader([line.lstrip("\ufeff")[:_LONGEST_HEADER]], delimiter=delimiter, skipinitialspace=True), []
+        )
     except csv.Error:
         return []
 
 
 class Table:
-    def __init__(self, name: str, fields: Fields, required: Sequence[str], delimiters: str) -> None:
+    def __init__(self, name: str, fields: Fields, required: Sequence[str], delimiters: str, has_header: bool) -> None:
         self._name, self._fields, self._required, self._delimiters = name, fields, required, delimiters
         self.delimiter, self.header = delimiters[0], list[str]()
-        # Room for a cell over the text limit, which then gets that limit's clearer message.
-        csv.field_size_limit(max(csv.field_size_limit(), 16 * MAX_TEXT_CHARACTERS))
+        self.has_header = has_header
+        csv.field_size_limit(max(csv.field_size_limit(), MAX_ROW_CHARACTERS))
 
     def rows(self, pieces: Iterable[str]) -> Iterator[Row]:
-        numbered = enumerate(lines(pieces), 1)
-        if not self._find_header(numbered):
+        numbered: Iterator[tuple[int, str]] = enumerate(lines(pieces), 1)
+        if not self.has_header:
+            numbered = self._number_columns(numbered)
+        if not (self.header or (self.has_header and self._find_header(numbered))):
             return
         names = [column_name(cell) for cell in self.header]
         columns = self._columns(names)
         for line, raw, cells in self._records(numbered):
             if cells is None:
-                yield Row(line, raw, fault="a quote is not closed, or not doubled inside a quoted cell")
+                yield Row(line, raw, fault=TOO_LONG if isinstance(raw, Overlong) else _BAD_QUOTE)
             elif any(cell.strip(" \t\x1a\0") for cell in cells) and not self._repeats_header(cells, names):
                 yield self._row(line, raw, cells, columns)
 
-    @staticmethod
-    def _repeats_header(cells: list[str], names: list[str]) -> bool:
-        return len(names) > 1 and column_name(cells[0]) == names[0] and [*map(column_name, cells)] == names
+    def _number_columns(self, numbered: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
+        """Names them 1, 2 and so on. Returns the lines again."""
+        taken = list[tuple[int, str]]()
+        for entry in (entry for entry in numbered if taken or entry[1].strip()):
+            taken.append(entry)
+            if sum(line.count('"') for _, line in taken) % 2 == 0 or len(taken) == _TITLE_LINES:
+                break
+        first = "".join(line for _, line in taken)
+        self.delimiter = max(self._delimiters, key=lambda delimiter: len(_cells(first, delimiter)))
+        self.header = [str(number) for number in range(1, len(_cells(first, self.delimiter)) + 1)]
+        return chain(taken, numbered)
+
+    def _repeats_header(self, cells: list[str], names: list[str]) -> bool:
+        return (
+            self.has_header
+            and len(names) > 1
+            and column_name(cells[0]) == names[0]
+            and [*map(column_name, cells)] == names
+        )
 
     def _find_header(self, numbered: Iterator[tuple[int, str]]) -> bool:
-        passed = []
+        passed: list[str] = []
         for number, line in numbered:
             if found := header_in(line, self._fields, self._delimiters):
                 self.delimiter, self.header = found
-                return True
-            passed += [line] * bool(line.strip())
+                if not self._is_data(passed):
+                    return True
+            passed += [line[:100_000]] * bool(line.strip())
             if number == _TITLE_LINES:
                 break
         if not passed:
@@ -80,31 +102,32 @@ class Table:
         likeliest = next((cells for cells in splits if len(cells) >= width and cells[width - 1]), splits[0])
         raise self._missing(self._fields.text[0], likeliest)
 
-    def _missing(self, name: str, header: list[str]) -> InputError:
-        flags = dict.fromkeys(self._fields.text, "text") | {
-            self._fields.id: "id",
-            self._fields.scope or "": "scope",
-        }
-        return InputError(
+    def _is_data(self, passed: list[str]) -> bool:
+        """Whether what looks like the header is a row with a cell that happens to equal the text field's name."""
+        filled = [cell for cell in self.header if cell.strip()]
+        if all(name.isdecimal() for name in self._fields.text):
+            return not all(cell.strip().isdecimal() for cell in filled) and any(
+                len(cell.split()) > 3 for cell in filled
+            )
+        return len(filled) > 2 and any(sum(map(bool, _cells(line, self.delimiter))) >= len(filled) for line in passed)
+
+    def _missing(self, name: str, header: list[str]) -> NoPostsError:
+        others = "count columns with --no-header, or " * self.has_header + "read whole lines with --format text"
+        return NoPostsError(
             f"{self._name} has no column {name!r}; its columns are {listing(header)}. "
-            f"Name the right one with --{flags.get(name, 'label')}-field, or read whole lines with --format text"
+            f"Name the right one with {self._fields.stated().get(name, '--label-field')}, or {others}"
         )
 
     def _columns(self, names: list[str]) -> dict[str, int]:
         """Each column's position under its name, spelt as the settings spell it if they use it."""
         fields = self._fields
-        needed = [
-            *fields.text,
-            *self._required,
-            *filter(None, [fields.scope]),
-            *[fields.id] * (fields.id != "id"),
-        ]
+        needed = [*fields.stated(), *self._required]
         columns = {cell.strip(): at for at, cell in enumerate(self.header) if cell.strip()}
-        for name in dict.fromkeys([*needed, fields.id]):
+        for name in dict.fromkeys([*needed, *fields.id]):
             found = [at for at, other in enumerate(names) if other == column_name(name)]
             found = [at for at in found if self.header[at].strip() == name] or found
             if len(found) > 1:
-                raise InputError(f"{self._name} has {len(found)} columns named {name!r}; rename all but one")
+                raise NoPostsError(f"{self._name} has {len(found)} columns named {name!r}; rename all but one")
             if found:
                 columns = {other: at for other, at in columns.items() if at != found[0]} | {name: found[0]}
             elif name in needed:
@@ -116,9 +139,15 @@ class Table:
         again: deque[tuple[int, str]] = deque()
         taken: list[tuple[int, str]] = []
 
+        read_again = 0
+
         def feed() -> Iterator[str]:
+            size = 0
             while entry := again.popleft() if again else next(numbered, None):
+                size = len(entry[1]) + (size if taken else 0)
                 taken.append(entry)
+                if size > MAX_ROW_CHARACTERS or len(taken) > _MOST_LINES_A_ROW or isinstance(entry[1], Overlong):
+                    raise csv.Error
                 yield entry[1]
 
         while True:
@@ -130,6 +159,10 @@ class Table:
             except csv.Error:
                 number, line = taken[0]
                 again.extendleft(reversed(taken[1:]))
+                if (read_again := read_again + len(taken)) > 20 * (_MOST_LINES_A_ROW + taken[-1][0]):
+                    raise BrokenFileError(
+                        f"line {number}: quotes never pair up; see --delimiter and --format"
+                    ) from None
                 taken.clear()
                 # Many TSV files know no quoting at all.
                 plain = line.rstrip("\r\n").split(self.delimiter)
@@ -146,10 +179,11 @@ class Table:
             fault = f"{len(cells)} cells under {len(self.header)} columns; quote cells that hold {self.delimiter!r}"
             return Row(line, raw, fault=fault)
         value = {name: cells[at] for name, at in columns.items() if at < len(cells)}
-        for name in (self._fields.id, self._fields.scope):
+        for name in (*self._fields.id, self._fields.scope, self._fields.author):
             if name in value:
                 dressed = _DRESSED_UP.fullmatch(cell := value[name].strip())
                 value[name] = dressed[1] or dressed[2] or "" if dressed else cell
-        if _ROUNDED_NUMBER.fullmatch(post_id := value.get(self._fields.id, "")):
-            return Row(line, raw, fault=f"the id {post_id} was rounded by a spreadsheet; save that column as text")
+        for kind, name in (*(("id", name) for name in self._fields.id), ("author", self._fields.author or "")):
+            if _ROUNDED_NUMBER.fullmatch(cell := value.get(name, "")):
+                return Row(line, raw, fault=f"the {kind} {cell} was rounded by a spreadsheet; save that column as text")
         return Row(line, raw, value, cells=cells)

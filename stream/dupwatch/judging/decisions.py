@@ -52,6 +52,7 @@ class Batch(NamedTuple):
 class Decision:
     outcomes: list[Outcome | None]  # None for a blank post
     new_originals: list[int]  # their rows
+    reused_ids: Counter[str]  # redeliveries and edits
 
 
 def load(draft: Draft, batch: Batch) -> Searches:
@@ -87,7 +88,7 @@ def decide(draft: Draft, searches: Searches, lists: Lists, posts: Sequence[Arriv
     if draft.state.stamp:  # the posts have moved the time
         _sweep(draft, arriving)
     outcomes = [result.record.outcome if isinstance(result, Move) else result for result in results]
-    return Decision(outcomes, judge.new_originals)
+    return Decision(outcomes, judge.new_originals, judge.reused_ids)
 
 
 def _sweep(draft: Draft, arriving: Counter[str]) -> None:
@@ -103,7 +104,7 @@ class _Judge:
     def __init__(self, draft: Draft, searches: Searches, lists: Lists) -> None:
         self._draft, self._searches, self._lists = draft, searches, lists
         self._first_number = draft.next_number
-        self.new_originals: list[int] = []
+        self.new_originals, self.reused_ids = list[int](), Counter[str]()
 
     def judge(self, row: int, post: Arrival) -> Move | Outcome | None:
         """A new post's move, a redelivered one's outcome, or None for a blank one."""
@@ -113,12 +114,15 @@ class _Judge:
         if found := self._earlier_version(post):
             if found[1].time >= window[0]:
                 old = found[1]
-                if outcome := _repeated(post, old):
+                outcome = _repeated(post, old)
+                self.reused_ids["redeliveries" if outcome else "edits"] += 1
+                if outcome:
                     return None if post.is_blank else outcome
             draft.remove(found)
         if post.is_blank and not old:
             return None
-        timing.advance(draft, time, post.time)
+        if not post.is_blank or post.time is not None:  # a delete says nothing of the time
+            timing.advance(draft, time, post.time)
         move = self._store(row, post, old, time, window)
         if expiry.is_over_cap(draft, draft.tally(post.scope)):
             draft.settle_clusters()

@@ -21,6 +21,8 @@ from dupwatch.errors import SettingsError
 from dupwatch.metrics import LATENCY_BUCKETS, detector_metrics, host_and_port, wave_counter
 from dupwatch.model import STATUSES
 
+PASSED_OVER = "passed_over"
+
 
 class Monitor(Collector):
     """The worker reports here from its event loop; HTTP threads only read."""
@@ -31,6 +33,7 @@ class Monitor(Collector):
         self._progress_at = self._reported_at = time.monotonic()
         self._not_ready: str | None = "starting"
         self.missed: Mapping[str, int] = {}  # by topic
+        self.registry_retries = 0
         self.registry = registry = CollectorRegistry()
         self.posts = Counter("dupwatch_posts", "Messages finished", ["status"], registry=registry)
         self.waves = wave_counter(registry)
@@ -41,7 +44,7 @@ class Monitor(Collector):
             buckets=LATENCY_BUCKETS,
             registry=registry,
         )
-        for status in STATUSES:
+        for status in (*STATUSES, PASSED_OVER):
             self.posts.labels(status)
         ProcessCollector(registry=registry)
         registry.register(self)
@@ -78,6 +81,7 @@ class Monitor(Collector):
         for topic, count in self.missed.items():
             missed.add_metric([topic], count)
         yield missed
+        yield CounterMetricFamily("dupwatch_registry_retries", "Schemas asked for again", value=self.registry_retries)
         yield GaugeMetricFamily("dupwatch_ready", "1 while /readyz answers 200", value=not self.why_not_ready())
 
 

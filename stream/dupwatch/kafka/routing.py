@@ -3,21 +3,26 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from dupwatch import times
 from dupwatch.kafka.batches import Oversize
 from dupwatch.kafka.dead_letters import ORIGIN, dead_letter, origin_of
 from dupwatch.kafka.publisher import Outgoing
 from dupwatch.kafka.topics import checked_topic, dead_topic, originals_topic, verdict_topic, wave_topic
-from dupwatch.messages import Fields, NotAPostError, checked, parse_json
+from dupwatch.messages import Fields, NotAPostError, checked, id_of_key, parse_json, records_in
 from dupwatch.model import Post, Verdict
+from dupwatch.registry.framing import Schemas, framed
 
 # Those of W3C Trace Context, Zipkin, Jaeger, Datadog, X-Ray, Elastic and Sentry.
 _TRACE_HEADERS: tuple[str, ...] = ("traceparent", "tracestate", "baggage", "b3", "x-b3-", "uber-trace-id", "x-datadog-")
 _TRACE_HEADERS += ("x-amzn-trace-id", "elasticapmtraceparent", "sentry-trace")
 _MOST_TRACE_HEADERS, _LONGEST_TRACE_HEADER = 16, 8192
 _LAST_MILLISECOND = 2**47  # that a datetime can hold, nearly
+
+
+class Refusal(NamedTuple):
+    reason: str
 
 
 @dataclass(frozen=True)
@@ -31,51 +36,88 @@ class Routing:
     keep_skipped: bool = False
     record_time: bool = False
     waves: bool = False
+    records: str | None = None
+    schemas: Schemas | None = None
 
     def topics_after(self, topic: str) -> list[str]:
         optional = {originals_topic: self.originals, checked_topic: self.checked, wave_topic: self.waves}
         return [name(topic) for name in (verdict_topic, dead_topic, *filter(optional.get, optional))]
 
-    def post(self, record: Any) -> Post | str:
-        """The post in a record, or the reason that it has none."""
+    def posts(self, record: Any) -> list[Post | Refusal | None]:
+        """For each item that the record holds: its post, why it has none, or None if it is passed over."""
         if isinstance(record.value, Oversize):
-            return record.value.reason
+            return [Refusal(record.value.reason)]
         try:
-            post = self._parsed(record)
-            if self.record_time and (record.timestamp or -1) >= 0:
-                post = replace(post, time=times.moment(min(record.timestamp, _LAST_MILLISECOND)))
-            if self.ids_per_topic and post.id != origin_of(record):
-                return checked(replace(post, id=f"{record.topic}:{post.id}"))
-            return post
+            key = self._key(record) if self.key_as_id and record.key else None
+            # A tombstone reads as an empty post: skipped, and as an edit it withdraws the post of its key.
+            if self.plain_text or record.value is None:
+                post = Post(key or origin_of(record), _utf8(record.value or b"", "message"), origin=_place_of(record))
+                return [self._finished(record, checked(post), origin_of(record))]
+            message = self._decoded(record.value, record.headers, "value")
         except NotAPostError as error:
-            return str(error)
+            return [Refusal(str(error))]
+        if not self.records:
+            return [self._post(record, message, origin_of(record), key)]
+        items = records_in(message, self.records)
+        return [self._post(record, item, f"{origin_of(record)}:{at}", None) for at, item in enumerate(items)] or [None]
 
-    def _parsed(self, record: Any) -> Post:
-        origin = (f"{record.topic}:{record.partition}", record.offset)
-        key = _utf8(record.key, "key") if self.key_as_id and record.key else None
-        # A tombstone reads as an empty post: skipped, and as an edit it withdraws the post of its key.
-        if self.plain_text or record.value is None:
-            return checked(Post(key or origin_of(record), _utf8(record.value or b"", "message"), origin=origin))
-        return self.fields.post(parse_json(_utf8(record.value, "message")), origin_of(record), origin, key)
+    def _post(self, record: Any, message: Any, default_id: str, key: str | None) -> Post | Refusal | None:
+        try:
+            post = self.fields.post(message, default_id, _place_of(record), key)
+            return post and self._finished(record, post, default_id)
+        except NotAPostError as error:
+            return Refusal(str(error))
 
-    def outputs(self, record: Any, verdict: Verdict) -> list[Outgoing]:
+    def _finished(self, record: Any, post: Post, default_id: str) -> Post:
+        if self.record_time and record.timestamp is not None and record.timestamp >= 0:
+            post = replace(post, time=times.moment(min(record.timestamp, _LAST_MILLISECOND)))
+        if self.ids_per_topic and post.id != default_id:
+            return checked(replace(post, id=f"{record.topic}:{post.id}"))
+        return post
+
+    def _decoded(self, data: bytes, headers: Any, part: str) -> Any:
+        if not (message := framed(data, headers, part)):
+            return parse_json(_utf8(data, "message"))
+        if not self.schemas:
+            raise NotAPostError(
+                "it looks like Avro, Protobuf or JSON Schema in Confluent's framing; see --schema-registry"
+            )
+        return self.schemas.decode(message)
+
+    def _key(self, record: Any) -> str:
+        """Of a framed key, the values of its fields."""
+        if not (self.schemas and framed(record.key, record.headers, "key")):
+            return _utf8(record.key, "key")
+        return id_of_key(self._decoded(record.key, record.headers, "key"))
+
+    def messages(self, record: Any, results: Sequence[Verdict | Refusal | None]) -> list[Outgoing]:
+        """A record that holds several items is forwarded, or made a dead letter, once and as a whole."""
+        verdicts = [result for result in results if isinstance(result, Verdict)]
+        messages = [message for verdict in verdicts for message in self._telling(record, verdict)]
+        if refusal := next((result for result in results if isinstance(result, Refusal)), None):
+            messages.append(dead_letter(record, refusal.reason))
+            verdicts.append(Verdict(origin_of(record), "invalid", reason=refusal.reason[:1000]))
+        if self.originals and any(self._is_kept(verdict) for verdict in verdicts):
+            messages.append(_forwarded(record, originals_topic(record.topic), record.headers))
+        if self.checked and not isinstance(record.value, Oversize):
+            messages.append(_checked(record, verdicts))
+        return messages
+
+    def _is_kept(self, verdict: Verdict) -> bool:
+        return verdict.status == "original" or (self.keep_skipped and verdict.status == "skipped")
+
+    def _telling(self, record: Any, verdict: Verdict) -> list[Outgoing]:
         headers = [(ORIGIN, origin_of(record).encode()), *_trace_headers(record)]
         topic, key, value = verdict_topic(record.topic), verdict.id.encode(), verdict.to_json().encode()
         messages = [Outgoing(topic, key, value, headers, None, lambda: [Outgoing(topic, key, value, headers[:1])])]
-        if self.originals and (verdict.status == "original" or (self.keep_skipped and verdict.status == "skipped")):
-            messages.append(_forwarded(record, originals_topic(record.topic), record.headers))
-        if self.checked:
-            messages.append(_checked(record, verdict))
         if self.waves and (wave := verdict.wave):
-            key = f"{wave.scope}/{wave.cluster}/{wave.copies}".encode()
-            messages.append(Outgoing(wave_topic(record.topic), key, json.dumps(wave.to_dict()).encode(), headers[:1]))
+            name = f"{wave.scope}/{wave.cluster}/{wave.copies}".encode()
+            messages.append(Outgoing(wave_topic(record.topic), name, json.dumps(wave.to_dict()).encode(), headers[:1]))
         return messages
 
-    def refusals(self, record: Any, reason: str) -> list[Outgoing]:
-        """For a record that holds no post."""
-        is_passed_on = self.checked and not isinstance(record.value, Oversize)
-        verdict = Verdict(origin_of(record), "invalid", reason=reason[:1000])
-        return [dead_letter(record, reason), *([_checked(record, verdict)] if is_passed_on else [])]
+
+def _place_of(record: Any) -> tuple[str, int]:
+    return f"{record.topic}:{record.partition}", record.offset
 
 
 def _trace_headers(record: Any) -> list[tuple[str, bytes]]:
@@ -87,11 +129,13 @@ def _trace_headers(record: Any) -> list[tuple[str, bytes]]:
     return found[:_MOST_TRACE_HEADERS]
 
 
-def _checked(record: Any, verdict: Verdict) -> Outgoing:
+def _checked(record: Any, verdicts: Sequence[Verdict]) -> Outgoing:
     """Headers of ours that it came with are left out, or a sender could pass a verdict on itself."""
-    told = verdict.to_dict() | {"origin": origin_of(record), "fingerprint": None, "wave": None}
-    ours = [
-        (f"dupwatch.{key}", str(value).encode(errors="replace")) for key, value in told.items() if value is not None
+    ours = [(ORIGIN, origin_of(record).encode())] + [
+        (f"dupwatch.{key}", str(value).encode(errors="replace"))
+        for verdict in verdicts
+        for key, value in verdict.to_dict().items()
+        if value is not None and key not in ("fingerprint", "wave")
     ]
     theirs = [(name, value) for name, value in record.headers if not name.startswith("dupwatch.")]
     return _forwarded(record, checked_topic(record.topic), theirs + ours)

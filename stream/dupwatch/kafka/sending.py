@@ -4,10 +4,12 @@ import asyncio
 import json
 import logging
 from collections.abc import Callable
+from itertools import chain, islice
 
 from aiokafka import AIOKafkaProducer
 
-from dupwatch.files.reader import Entry, PostFile
+from dupwatch.files.entries import Entry
+from dupwatch.files.reader import PostFiles
 from dupwatch.kafka.broker import REQUEST_SECONDS, Broker
 from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.topics import ensure_topics
@@ -20,7 +22,7 @@ log = logging.getLogger("dupwatch")
 async def send(
     broker: Broker,
     topic: str,
-    source: PostFile,
+    source: PostFiles,
     fields: Fields,
     partitions: int,
     rate: float | None,
@@ -29,9 +31,9 @@ async def send(
     """Returns the numbers of posts sent and of rows left out. `rate` is in posts a second."""
     sent = bad = 0
 
-    def leave_out(reason: str | None) -> list[Outgoing]:
+    def leave_out(reason: str) -> list[Outgoing]:
         nonlocal bad
-        log.warning("%s, %s", source.name, reason)
+        log.warning("%s", reason)
         bad += 1
         return []
 
@@ -39,20 +41,22 @@ async def send(
         def too_large() -> list[Outgoing]:
             nonlocal sent
             sent -= 1
-            return leave_out(f"line {entry.row.line}: too large for topic {topic}")
+            return leave_out(f"{entry.reader.name}, line {entry.row.line}: too large for topic {topic}")
 
         return Outgoing(topic, entry.id.encode(), _value(entry, post, fields), if_too_large=too_large)
 
+    batches = source.batches()
+    first = list(islice(batches, source.paths.size is not None))  # a file that is refused creates no topic
     await ensure_topics(broker, {topic: []}, partitions)
     loop = asyncio.get_running_loop()
     async with broker.client(AIOKafkaProducer, acks="all") as producer:
         publisher, due = Publisher(producer, REQUEST_SECONDS), loop.time()
         # Blocking the loop on a quiet pipe costs nothing, as no send is ever outstanding here.
-        for entries in source.batches():
+        for entries in chain(first, batches):
             messages = [message(entry, entry.post) for entry in entries if entry.post]
             for entry in entries:
                 if not entry.post:
-                    leave_out(entry.fault)
+                    leave_out(entry.placed_fault)
             step = max(1, int(rate / 100) if rate else len(messages))
             for start in range(0, len(messages), step):
                 some = messages[start : start + step]
@@ -67,7 +71,9 @@ async def send(
 def _value(entry: Entry, post: Post, fields: Fields) -> bytes:
     """The row's own fields, plus what a worker needs whether it has these field settings or the defaults."""
     row = entry.row.value if isinstance(entry.row.value, dict) else {fields.text[0]: post.text}
-    if value_at(row, fields.id) in (None, ""):
-        row = row | {fields.id: entry.id}
+    if len(fields.id) == 1 and not fields.delete_when and value_at(row, fields.id[0]) in (None, ""):
+        row = row | {fields.id[0]: entry.id}
     whole = {"id": entry.id, "text": post.text} | row
+    if not post.text and fields.delete_when:  # so that it withdraws the post even where that is not set
+        whole["text"] = ""
     return json.dumps(whole, ensure_ascii=False).encode(errors="backslashreplace")

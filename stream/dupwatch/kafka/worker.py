@@ -24,12 +24,12 @@ from dupwatch.kafka.broker import Broker, describe, reach
 from dupwatch.kafka.consumer import Chunk, ChunkApp
 from dupwatch.kafka.dead_letters import origin_of
 from dupwatch.kafka.membership import Group
-from dupwatch.kafka.monitoring import Monitor, serve
+from dupwatch.kafka.monitoring import PASSED_OVER, Monitor, serve
 from dupwatch.kafka.offsets import Start, first_places
 from dupwatch.kafka.publisher import Outgoing, Publisher
-from dupwatch.kafka.routing import Routing
+from dupwatch.kafka.routing import Refusal, Routing
 from dupwatch.kafka.topics import ensure_topics
-from dupwatch.model import Post
+from dupwatch.model import Post, Verdict
 
 log = logging.getLogger("dupwatch")
 
@@ -67,6 +67,8 @@ def run(job: Job, open_detector: Callable[[], Detector]) -> None:
     asyncio.set_event_loop(loop)
     # Both servers must answer before anything is created on either.
     loop.run_until_complete(reach(job.broker))
+    if job.routing.schemas:
+        job.routing.schemas.registry.greet()
     detector = open_detector()
     job = replace(job, routing=replace(job.routing, waves=bool(detector.settings.wave_size)))
     outputs = {topic: job.routing.topics_after(topic) for topic in job.topics}
@@ -124,6 +126,8 @@ class _Worker:
             if member := consumer.member:
                 self._monitor.report(consumer.lag(), member.trouble(self._job.stall_seconds))
                 self._monitor.missed = member.missed
+            if schemas := self._job.routing.schemas:
+                self._monitor.registry_retries = schemas.registry.retries
         self._monitor.report({}, "stopping")
         is_clean = await consumer.leave()
         log.info("stopped" if is_clean else "stopped; unconfirmed messages will be delivered again")
@@ -139,22 +143,18 @@ class _Worker:
 
     def _judge(self, records: list[Any]) -> tuple[list[Outgoing], Counter[str]]:
         routing = self._job.routing
-        posts = [routing.post(record) for record in records]
-        verdicts = iter(self._detector.check_many(post for post in posts if isinstance(post, Post)))
-        messages: list[Outgoing] = []
-        statuses: Counter[str] = Counter()
-        for record, post in zip(records, posts, strict=True):
-            if isinstance(post, Post):
-                verdict = next(verdicts)
-                messages += routing.outputs(record, verdict)
-                statuses[verdict.status] += 1
-                if verdict.wave:
+        items = [routing.posts(record) for record in records]
+        verdicts = iter(self._detector.check_many(item for some in items for item in some if isinstance(item, Post)))
+        messages, statuses = list[Outgoing](), Counter[str]()
+        for record, some in zip(records, items, strict=True):
+            results = [next(verdicts) if isinstance(item, Post) else item for item in some]
+            messages += routing.messages(record, results)
+            for result in results:
+                if isinstance(result, Refusal) and not statuses["invalid"]:  # once a chunk, or a flood drowns the log
+                    log.warning("dead letter %s: %s", origin_of(record), result.reason)
+                if isinstance(result, Verdict) and result.wave:
                     self._monitor.waves.inc()
-            else:
-                if not statuses["invalid"]:  # one line a chunk, so that a flood does not drown the log
-                    log.warning("dead letter %s: %s", origin_of(record), post)
-                messages += routing.refusals(record, post)
-                statuses["invalid"] += 1
+                statuses[result.status if isinstance(result, Verdict) else "invalid" if result else PASSED_OVER] += 1
         return messages, statuses
 
     async def _publish(self, chunk: Chunk, messages: list[Outgoing], statuses: Counter[str]) -> None:

@@ -113,6 +113,7 @@ class App:
         made_up = f"http:{secrets.token_hex(8)}"
         try:
             post = self._fields.post(message, made_up, None)
+            assert post, "the server has no --where"
             unset = [name for name in ("scope", "author") if not getattr(self._fields, name)]
             extras = {name: message[name] for name in unset if isinstance(message.get(name), str)}
             return checked(replace(post, **extras)) if extras else post
