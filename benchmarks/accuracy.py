@@ -1,18 +1,24 @@
-"""Precision, recall and F1 of dupwatch, its peers and three baselines on a folder of labelled sets."""
+"""Precision, recall and F1 of dupwatch, its peers and three baselines on labelled sets; then disguises and articles."""
 
 import argparse
+import contextlib
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import mean
 
-from benchmarks import display, ideas, peers
-from benchmarks.scoring import Flags, Row, labelled_sets, score
+from benchmarks import disguises, display, peers
+from benchmarks.generated import Feed
+from benchmarks.scoring import Flags, Row, labelled_sets, load, plain, score
+from dupwatch import Detector, Index
+from dupwatch.servers.embedded import server_binary
+from tests.support import servers
 from tests.support.commands import jsonl, rows
 
 METHODS = {
-    "dupwatch posts": lambda texts: _flags(texts, "posts"),
-    "dupwatch classic": lambda texts: _flags(texts, "classic"),
+    "dupwatch robust": lambda texts: _flags(texts),
+    "dupwatch posts": lambda texts: _flags(texts, "--profile", "posts"),
+    "dupwatch classic": lambda texts: _flags(texts, "--profile", "classic"),
     "rensa": peers.rensa,
     "datasketch": peers.datasketch,
     "simhash": peers.simhash,
@@ -22,8 +28,8 @@ METHODS = {
 }
 
 
-def _flags(texts: Sequence[str], profile: str) -> Flags:
-    verdicts = rows("scan", "-", "--profile", profile, stdin=jsonl(enumerate(texts)))
+def _flags(texts: Sequence[str], *options: str) -> Flags:
+    verdicts = rows("scan", "-", *options, stdin=jsonl(enumerate(texts)))
     return [None if verdict["duplicate_of"] is None else int(verdict["duplicate_of"]) for verdict in verdicts]
 
 
@@ -42,15 +48,7 @@ def pair_recall(records: list[Row]) -> None:
     display.table(f"`pairs` on addresses: {len(found):,} pairs", ["exact Jaccard at least", "pairs", "found"], results)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--plot", type=Path, help="write a PNG here")
-    parser.add_argument("--ideas", action="store_true", help="measure each design choice instead")
-    arguments = parser.parse_args()
-    sets = labelled_sets(arguments.data)
-    if arguments.ideas:
-        return ideas.report(sets)
+def f1_scores(sets: dict[str, list[Row]], plot: Path | None) -> None:
     scores = {
         name: [score(records, method([record["text"] for record in records])) for records in sets.values()]
         for name, method in METHODS.items()
@@ -60,8 +58,73 @@ def main() -> None:
         display.table(measure, ["", *sets, "mean"], ([name, *found, mean(found)] for name, found in values.items()))
     if "addresses" in sets:
         pair_recall(sets["addresses"])
-    if arguments.plot:
-        display.bars(arguments.plot, {"Mean F1": {name: mean(found) for name, found in values.items()}}, "{:.3f}")
+    if plot:
+        display.bars(plot, {"Mean F1": {name: mean(found) for name, found in values.items()}}, "{:.3f}")
+
+
+def disguised(texts: Sequence[str], methods: dict[str, Callable[[Sequence[str]], Flags]]) -> None:
+    columns = {}
+    for name, method in methods.items():
+        clean, noisy = (disguises.stream(texts, seed, noise) for seed, noise in ((1, 0), (2, 0.03)))
+        found, with_noise = (disguises.shares(posts, method([post.text for post in posts])) for posts in (clean, noisy))
+        columns[name] = found | {"mean, with 3% of characters replaced": with_noise["mean of the copies"]}
+    lines = ([kind, *(f"{column[kind]:.2%}" for column in columns.values())] for kind in columns[name])
+    display.table("Disguises", ["", *columns], lines)
+
+
+def among(texts: Sequence[str], background: int) -> None:
+    """The sources come last, when the keys of common phrases are long full."""
+    feed = Feed(texts)
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        contextlib.closing(servers.Redis(server_binary(), Path(folder))) as redis,
+    ):
+        detector, index = Detector(redis.url), Index(redis.url)
+        for start in range(0, background, 10_000):
+            detector.check_many((f"-1{name}", text) for name, text in feed.posts(start, start + 10_000))
+
+        def flags(planted: Sequence[str]) -> Flags:
+            verdicts = detector.check_many(enumerate(planted))
+            index.forget(range(len(planted)))
+            return [verdict.duplicate_of and int(verdict.duplicate_of) for verdict in verdicts]
+
+        disguised(texts, {f"dupwatch, among {background:,}": flags})
+        print(f"\nAbout {index.stats().memory_bytes // background} bytes a post")
+
+
+def articles(stories: Sequence[str]) -> None:
+    """They have no labels, so flags are sorted by the Jaccard of the two stories' runs of three words."""
+    runs = [
+        set(zip(words, words[1:], words[2:], strict=False)) for words in (plain(story).split() for story in stories)
+    ]
+
+    def sorted_flags(options: str) -> list[object]:
+        pairs = [
+            (runs[at], runs[flag]) for at, flag in enumerate(_flags(stories, *options.split())) if flag is not None
+        ]
+        overlaps = [len(a & b) / max(1, len(a | b)) for a, b in pairs]
+        return [
+            options,
+            *(sum(low <= overlap < high for overlap in overlaps) for low, high in ((0.8, 2), (0.5, 0.8), (0, 0.5))),
+        ]
+
+    choices = ("--profile robust", "--profile posts", "--features shingles --no-disguises", "--similarity 0.85")
+    display.table("Newswire", ["", "0.8 and over", "0.5 to 0.8", "under 0.5"], map(sorted_flags, choices))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("--plot", type=Path, help="write a PNG here")
+    parser.add_argument("--among", type=int, metavar="N", help="only plant disguises, in an index of N generated posts")
+    arguments = parser.parse_args()
+    sets = labelled_sets(arguments.data)
+    tweets = [row["text"] for row in sets["tweets"]]
+    if arguments.among:
+        return among(tweets, arguments.among)
+    f1_scores(sets, arguments.plot)
+    disguised(tweets, {name: METHODS[name] for name in ("dupwatch robust", "dupwatch posts", "rensa", "datasketch")})
+    articles([row["text"] for row in load(arguments.data / "unlabelled" / "newswire.jsonl.gz")])
 
 
 if __name__ == "__main__":

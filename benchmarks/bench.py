@@ -44,6 +44,7 @@ class Bench(contextlib.ExitStack):
         self.texts = [row["text"] for row in self.tweets]
         self.commits = [None, baseline] if baseline else [None]  # None is this checkout
         self._redis_binary = redis_binary
+        self.profile = "robust"
         self.datasketch_rate: float | None = None
         self.redis = self.start_redis()
 
@@ -66,9 +67,12 @@ class Bench(contextlib.ExitStack):
         self.callback(server.kill)
         return Kafka(server)
 
+    def profile_of(self, commit: str | None) -> str:
+        return "posts" if commit else self.profile
+
     def worker(self, topic: str, commit: str | None = None) -> Worker:
         arguments = ["--brokers", self.kafka.address, "--topic", topic, "--index", topic, "--redis", self.redis.url]
-        arguments += ["--group", f"{topic}-{commit}"]
+        arguments += ["--group", f"{topic}-{commit}", "--profile", self.profile_of(commit)]
         worker = Worker(self.folder(), arguments, env=environment(commit))
         self.callback(worker.kill)
         return worker

@@ -23,7 +23,7 @@ from dupwatch.iteration import batched, grouped
 from dupwatch.judging import keys
 from dupwatch.judging.changes import State, Tally
 from dupwatch.judging.records import Record, Role, text_hash
-from dupwatch.settings import Settings
+from dupwatch.settings import OPTIONAL, Settings
 from dupwatch.store import frequencies as stored_frequencies
 from dupwatch.store import tables
 from dupwatch.store.journal import Mark
@@ -34,6 +34,7 @@ from tests.support.commands import run
 from tests.support.releases import environment_of
 
 _SETTINGS = Settings()
+_NEW_KEYS = ("place", "first_place", "match", "wording", "author", "label")
 _TABLES = keys.FIRST_SEGMENT + _SETTINGS.segments + _SETTINGS.samples
 
 
@@ -84,7 +85,7 @@ def _write(posts: _Posts, store: Store) -> None:
         send(("RPUSH", layout.list_key(number), *records) for number, records in lists.items())
     for table in layout.tables:
         numbers = np.flatnonzero(~posts.is_omitted[:, table]) + 1
-        filed = keys.of_many([""], table, posts.values[numbers - 1, table, None]).ravel()
+        filed = keys.key_in("", table, posts.values[numbers - 1, table].astype(np.int64))
         order = addresses(filed, buckets).argsort(kind="stable")
         at, starts = np.unique(addresses(filed[order], buckets), return_index=True)
         spans = zip(at.tolist(), pairwise([*starts.tolist(), len(order)]), strict=True)
@@ -106,7 +107,7 @@ def _write(posts: _Posts, store: Store) -> None:
 
 
 def _import_into_baseline(source: servers.Redis, target: servers.Redis, commit: str) -> None:
-    """Through an export of version 1, which lacks two keys."""
+    """Through an export of version 1, which lacks some keys."""
     ours, theirs, checksum = source.folder / "export", target.folder / "export", hashlib.sha256()
     with Index(source.url) as index:
         index.export_to(ours)
@@ -115,7 +116,10 @@ def _import_into_baseline(source: servers.Redis, target: servers.Redis, commit: 
             entry |= (
                 {"version": 1} if "version" in entry else {"sha256": checksum.hexdigest()} if "end" in entry else {}
             )
-            line = json.dumps({key: value for key, value in entry.items() if "place" not in key}).encode() + b"\n"
+            if "settings" in entry:
+                entry["settings"] = {name: value for name, value in entry["settings"].items() if name not in OPTIONAL}
+            lacking = (*_NEW_KEYS, "counts") if "id" in entry else ()
+            line = json.dumps({key: value for key, value in entry.items() if key not in lacking}).encode() + b"\n"
             checksum.update(line)
             file.write(line)
     run("index", "import", theirs, "--redis", target.url, env=environment_of(commit), timeout=None)

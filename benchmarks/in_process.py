@@ -11,16 +11,17 @@ from benchmarks.writers import cpu_of
 from dupwatch import Post
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.settings import Settings
+from dupwatch.settings import PROFILES
 from tests.support.commands import jsonl, run
 
-_REPEATS = 3
+_REPEATS = 5
 _SLOW_PEER_POSTS = 1000
 
 
 def _scan(bench: Bench, commit: str | None = None) -> tuple[float, list[str | None]]:
     bench.empty_redis()
-    done = run("scan", bench.data / "tweets.jsonl.gz", "--redis", bench.redis.url, env=environment(commit))
+    options = ["--redis", bench.redis.url, "--profile", bench.profile_of(commit)]
+    done = run("scan", bench.data / "tweets.jsonl.gz", *options, env=environment(commit))
     return float(re.search(r"in ([\d.]+) s", done.err)[1]), [
         json.loads(line)["duplicate_of"] for line in done.out.splitlines()
     ]
@@ -90,7 +91,7 @@ def side_by_side(bench: Bench) -> None:
 
 
 def fingerprints(bench: Bench) -> None:
-    fingerprinter, frequencies = Fingerprinter(Settings()), Frequencies()
+    fingerprinter, frequencies = Fingerprinter(PROFILES[bench.profile]), Frequencies()
     fingerprinter.count([Post("-", text) for text in bench.texts], frequencies)
 
     def seconds_for(texts: list[str]) -> float:

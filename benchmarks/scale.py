@@ -10,7 +10,7 @@ from benchmarks.feeder import POSTS_A_SECOND
 from benchmarks.filling import snapshot
 from benchmarks.generated import PLANT_EVERY
 from benchmarks.writers import STEP, Feeder, cpu_of
-from dupwatch import Detector
+from dupwatch import Detector, Post
 from tests.support.posts import BRIDGE, edited, word
 
 _STEPS = 16
@@ -69,9 +69,10 @@ def waves(bench: Bench) -> None:
         bench.empty_redis()
         texts, costs, flagged = kinds[name], [], 0
         step = len(texts) // 10
-        with Detector(bench.redis.url) as detector:
+        with Detector(bench.redis.url, profile=bench.profile, wave_size=100) as detector:
             for start in range(0, len(texts), step):
-                seconds, verdicts = timed(detector.check_many, enumerate(texts[start : start + step], start))
+                posts = [Post(number, texts[number], author=number // 2) for number in range(start, start + step)]
+                seconds, verdicts = timed(detector.check_many, posts)
                 costs.append(f"{seconds / step * 1e6:.0f}")
                 flagged += sum(verdict.is_duplicate for verdict in verdicts)
         return [name, f"{flagged:,}", " ".join(costs), script_times(bench.redis)]

@@ -105,6 +105,9 @@ def turn(bench: Bench) -> None:
         return result
 
     posts = Feed(bench.texts).posts(0, _POSTS)
-    with Detector(bench.redis.url) as detector, mock.patch.object(Writer, "commit", timed_commit):
+    with (
+        Detector(bench.redis.url, profile=bench.profile) as detector,
+        mock.patch.object(Writer, "commit", timed_commit),
+    ):
         detector.check_many(posts)
     print(f"\nDeciding and committing: {held / _POSTS * 1e6:.0f} µs a post, so at most {_POSTS / held:,.0f} posts/s")

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import in_process, scale, sharing, streaming
+from benchmarks import in_process, scale, serving, sharing, streaming
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -14,6 +14,7 @@ PARTS = {
     "worker": streaming.worker,
     "backlog": streaming.backlog,
     "inflation": streaming.inflation,
+    "http": serving.checks,
     "waves": scale.waves,
     "writers": sharing.writers,
     "scopes": sharing.scopes,
@@ -30,11 +31,13 @@ def main() -> None:
     parser.add_argument("--redis-server", default="redis-server", help="the server's binary")
     parser.add_argument("--plot", type=Path, help="write a PNG of the peers part here")
     parser.add_argument("--baseline", metavar="COMMIT", help="also measure this commit, which must be of format 1")
+    parser.add_argument("--profile", default="robust", help="of this checkout; the scale part always uses posts")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the large indexes from one run to the next")
     arguments = parser.parse_args()
     if unknown := set(arguments.only.split(",")) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     with Bench(arguments.data, arguments.redis_server, arguments.plot, arguments.keep, arguments.baseline) as bench:
+        bench.profile = arguments.profile
         for part in arguments.only.split(","):
             PARTS[part](bench)
 

@@ -95,8 +95,9 @@ def test_what_can_be_read_is(dupwatch, arguments, statuses):
     assert initials(dupwatch("scan", *arguments.split())[0]).startswith(statuses)
 
 
-def test_a_field_that_no_row_has_is_warned_of(dupwatch, caplog):
-    dupwatch("scan", "title_and_body.jsonl", "--text-field", "title", "--text-field", "bodyy")
+@pytest.mark.parametrize("files", [1, 2])
+def test_a_field_that_no_row_has_is_warned_of(dupwatch, caplog, files):
+    dupwatch("scan", *["title_and_body.jsonl"] * files, "--text-field", "title", "--text-field", "bodyy")
     assert "no row has the field 'bodyy'; did you mean --text-field body?" in caplog.text
 
 

@@ -44,6 +44,8 @@ class Server:
         self.process.kill()
         self.process.wait()
 
+    close = kill
+
     def pause(self):
         self.process.send_signal(signal.SIGSTOP)
 

@@ -107,7 +107,11 @@ def test_avro_with_a_reference_a_union_and_a_logical_type(registry):
 
 
 def test_json_schema(registry):
-    serializer = JSONSerializer(json.dumps({"title": "Post", "type": "object"}), client_of(registry), conf=BY_TOPIC)
+    serializer = JSONSerializer(
+        json.dumps({"$schema": "http://json-schema.org/draft-07/schema#", "title": "Post", "type": "object"}),
+        client_of(registry),
+        conf=BY_TOPIC,
+    )
     value = {"id": 7, "text": BRIDGE, "user": {"name": "ann"}, "posted_at": WHEN.isoformat()}
     assert_rich(*posts_in(registry, sent(serializer, value), RICH))
 

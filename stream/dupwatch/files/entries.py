@@ -91,16 +91,16 @@ class SourceReader:
                     self._why_no_posts(held, len(held) < _ROWS_ON_TRIAL and characters <= _CHARACTERS_ON_TRIAL)
                 )
             yield from chain(held, islice(entries, _ROWS_BEFORE_WARNING))
-            self._warn_of_missing_fields()
+            for warning in self.missing_fields().values() if self.is_alone else ():
+                log.warning("in %s, so far %s", self.name, warning)
             yield from entries
         except BrokenFileError as error:
             raise InputError(f"{self.name}, {error}") from None
 
-    def _warn_of_missing_fields(self) -> None:
-        """A field of `--where` may well be rare, and so may any in one file of many."""
-        for name, flag in self._advice.unseen.items() if self._advice.has_records and self.is_alone else ():
-            if flag.endswith("-field"):
-                log.warning("in %s, so far %s", self.name, self._advice.on_missing(name))
+    def missing_fields(self) -> dict[str, str]:
+        """A warning for each that no row has had. One of `--where` may well be rare."""
+        unseen = self._advice.unseen.items() if self._advice.has_records else ()
+        return {name: self._advice.on_missing(name) for name, flag in unseen if flag.endswith("-field")}
 
     def _why_no_posts(self, held: list[Entry], is_whole: bool) -> str:
         rows = f"{self.name} has no usable row" + f" among its first {len(held):,}" * (not is_whole)

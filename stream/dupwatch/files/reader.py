@@ -27,12 +27,15 @@ class PostFiles:
         self.last: SourceReader | None = None
 
     def entries(self) -> Iterator[Entry]:
-        refusals, has_posts = list[NoPostsError](), False
+        refusals, has_posts, missing = list[NoPostsError](), False, dict[str, str]()
         for source in self.paths.sources():
             is_alone = len(self.paths.files) == 1 and source.name == name_of(self.paths.files[0])
             self.last = reader = SourceReader(source, self._reading, is_alone)
             try:
                 yield from reader.entries()
+                if reader.has_posts and not is_alone:
+                    found = reader.missing_fields()
+                    missing = {name: found[name] for name in found if name in missing or not has_posts}
                 has_posts |= reader.has_posts
             except NoPostsError as error:
                 refusals.append(error)
@@ -43,6 +46,8 @@ class PostFiles:
             raise NoPostsError(
                 f"{best}" + f" (the {len(refusals) - 1:,} other files hold no posts either)" * (len(refusals) > 1)
             )
+        for warning in missing.values():
+            log.warning("in %s, %s", self.name, warning)
         for refusal in refusals[:_PASSED_FILES_NAMED]:
             log.warning("passed over: %s", refusal)
         if unnamed := refusals[_PASSED_FILES_NAMED:]:
