@@ -15,7 +15,8 @@ with atheris.instrument_imports(include=["dupwatch.files", "dupwatch.messages", 
     from dupwatch.files import documents, rows, sources
     from dupwatch.files.entries import Reading, SourceReader
     from dupwatch.files.originals import RowWriter
-    from dupwatch.messages import Condition, Fields
+    from dupwatch.messages import Fields
+    from dupwatch.picking import Condition
 
 _CHOSEN = {"where": (Condition("type", "service", False),), "delete_when": (Condition("payload.op", "d", True),)}
 READINGS = [

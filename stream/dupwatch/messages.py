@@ -1,14 +1,13 @@
 """Turns a message or a row into a post, or says why it is not one."""
 
 import json
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 from uuid import UUID
 
-from dupwatch.errors import SettingsError
 from dupwatch.model import Post, fault_in
+from dupwatch.picking import Condition, as_it_was, unwrapped, value_at
 
 _JSON_TYPES: dict[type, str] = {
     dict: "an object",
@@ -18,7 +17,6 @@ _JSON_TYPES: dict[type, str] = {
     type(None): "null",
 }
 _JSON_TYPES |= {int: "a number", float: "an inexact number"}
-_MONGO_WRAPPERS = ("$oid", "$uuid", "$date", "$numberLong", "$numberInt")
 _NAMES_LISTED = 20
 _JSON = json.JSONDecoder(strict=False)
 
@@ -27,28 +25,6 @@ class NotAPostError(ValueError):
     def __init__(self, reason: str, post_id: str | None = None) -> None:
         super().__init__(reason)
         self.post_id = post_id
-
-
-class Condition(NamedTuple):
-    field: str
-    value: str
-    is_equal: bool
-
-    @classmethod
-    def parse(cls, text: str, flag: str) -> "Condition":
-        field, found, value = text.partition("=")
-        if not found or not field.removesuffix("!").strip():
-            raise SettingsError(f"{flag} must be FIELD=VALUE or FIELD!=VALUE, not {text!r}")
-        return cls(field.removesuffix("!").strip(), value.strip(), not field.endswith("!"))
-
-    def holds(self, message: dict[str, Any]) -> bool:
-        """Values are spelt as in JSON, but without quotes. A missing one is both null and empty."""
-        value = value_at(message, self.field)
-        if value is None or isinstance(value, bool):
-            is_same = self.value.lower() in (("", "null") if value is None else (str(value).lower(),))
-        else:
-            is_same = self.value == str(value).strip()
-        return is_same == self.is_equal
 
 
 @dataclass(frozen=True)
@@ -90,7 +66,7 @@ class Fields:
         deletes = bool(self.delete_when) and any(condition.holds(message) for condition in self.delete_when)
         if self.where and not self._is_wanted(message, deletes):
             return None
-        read = _as_it_was if deletes else value_at
+        read = as_it_was if deletes else value_at
         own_id = forced_id or self._id(message, read)
         try:
             scope = _name(read(message, self.scope), self.scope) if self.scope else ""
@@ -129,7 +105,7 @@ class Fields:
 
     @staticmethod
     def _time(message: dict[str, Any], field: str) -> Any:
-        if (value := _unwrapped(value_at(message, field))) in (None, ""):
+        if (value := unwrapped(value_at(message, field))) in (None, ""):
             raise NotAPostError(f"the time field '{field}' is missing or empty")
         return value
 
@@ -167,19 +143,6 @@ def _joined(pieces: list[Any], field: str) -> str:
     return ("\n" if texts == pieces else "").join(texts)
 
 
-def _as_it_was(message: dict[str, Any], path: str) -> Any:
-    """A change stream has a deleted row under `before`, where others are under `after`."""
-    value = value_at(message, path)
-    return value_at(message, re.sub(r"(?<![^.])after(?=\.)", "before", path)) if value is None else value
-
-
-def _unwrapped(value: Any) -> Any:
-    """MongoDB's exports wrap some values, as {"$oid": "65a1"}."""
-    while isinstance(value, dict) and len(value) == 1 and (key := next(iter(value))) in _MONGO_WRAPPERS:
-        value = value[key]
-    return value
-
-
 def checked(post: Post) -> Post:
     if fault := fault_in(post):
         raise NotAPostError(fault)
@@ -197,32 +160,6 @@ def parse_json(text: str) -> Any:
         raise NotAPostError("the JSON holds a number with too many digits") from None
 
 
-def value_at(message: dict[str, Any], path: str) -> Any:
-    if path in message:
-        return message[path]
-    value: Any = message
-    for step in path.split("."):
-        if isinstance(value, list) and step.isdecimal() and len(step) < 10 and int(step) < len(value):
-            value = value[int(step)]
-        elif isinstance(value, dict):
-            value = value.get(step)
-        else:
-            return None
-    return value
-
-
-def records_in(message: Any, path: str) -> list[Any]:
-    """The elements of the array at a path, or the object there. Arrays on the way are gone through."""
-    found = [message]
-    for step in [path] if isinstance(message, dict) and path in message else path.split("."):
-        found = [item.get(step) for item in _flat(found) if isinstance(item, dict)]
-    return _flat([value for value in found if isinstance(value, dict | list)])
-
-
-def _flat(values: list[Any]) -> list[Any]:
-    return [item for value in values for item in (value if isinstance(value, list) else [value])]
-
-
 def listing(names: Sequence[str]) -> str:
     shown = ", ".join(repr(name[:40]) for name in names[:_NAMES_LISTED])
     return shown + ", ..." * (len(names) > _NAMES_LISTED) or "none"
@@ -234,7 +171,7 @@ def _name(value: Any, field: str) -> str:
         return value or ""
     if isinstance(value, UUID):
         return str(value)
-    if (inner := _unwrapped(value)) is not value:
+    if (inner := unwrapped(value)) is not value:
         return _name(inner, field)
     # A larger float has lost digits, so that different ids would look the same.
     if type(value) is int or (isinstance(value, float) and value.is_integer() and abs(value) < 2**53):

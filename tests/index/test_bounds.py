@@ -2,7 +2,13 @@
 
 import random
 
+import numpy as np
+import pytest
+
 from dupwatch import Post
+from dupwatch.judging.changes import Pairs
+from dupwatch.judging.shelves import Shelves
+from dupwatch.settings import create
 from tests.support.posts import BRIDGE, distinct, edited, mixed, word
 from tests.support.servers import wait_until
 
@@ -59,6 +65,7 @@ def test_retention_can_be_off(open_detector, clock):
     assert detector.check(2, BRIDGE).is_duplicate
 
 
+@pytest.mark.slow
 def test_an_idle_detector_expires_posts_and_shares_its_frequencies(detector, index, clock):
     detector.check(1, BRIDGE, scope="quiet")
     clock.now += 8 * DAY
@@ -89,3 +96,13 @@ def test_exact_copies_cost_no_search_and_join_no_content_set(detector, index):
     verdicts = detector.check_many((n, BRIDGE) for n in range(5000))
     assert {verdict.duplicate_of for verdict in verdicts[1:]} == {"0"}
     assert (detector.counters["candidates"], index.buckets()[0].size, index.clusters()[0].size) == (0, 1, 5000)
+
+
+def test_a_key_holds_set_limit_posts_and_has_room_again_when_one_leaves():
+    keys = np.array([[4 * row + 10 + segment for segment in range(4)] + [1] for row in range(6)])
+    shelves = Shelves(keys, create({"profile": "posts", "samples": 1, "set_limit": 4}))
+    found = [shelves.search(row, file_as=row + 1) for row in range(5)]
+    assert [(len(full), is_cut) for _, full, is_cut in found] == [(0, False)] * 3 + [(0, True), (1, True)]
+    assert found[4].numbers == [1, 2]
+    shelves.remove(Pairs(np.array([1]), np.array([1])))
+    assert shelves.search(5)[:2] == ([2, 3], b"")

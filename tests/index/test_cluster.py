@@ -16,6 +16,8 @@ from tests.support.topologies import Cluster
 
 JOURNAL = slot_of("{default}")
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def cluster(start_redis):

@@ -10,6 +10,8 @@ from tests.support.posts import BRIDGE, mixed, sentence
 from tests.support.servers import ROOT, Proxy, wait_until
 from tests.support.topologies import Cluster, Sentinel, is_primary, replica_of
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_sentinel_failover_loses_no_confirmed_post(start_redis, caplog):
     service = Sentinel(start_redis)

@@ -99,6 +99,7 @@ def test_an_index_that_has_lost_its_settings_is_still_upgraded(old_server):
     assert_whole(old_server.url)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kept", ["on Redis", "in a data folder", "as an export"])
 def test_what_the_first_release_stored_gives_the_verdicts_that_it_would(server, kept):
     old, place = environment_of(FORMAT_1), ["--redis", server.url] if kept == "on Redis" else ["--data-dir", "kept"]

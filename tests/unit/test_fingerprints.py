@@ -77,6 +77,7 @@ def test_golden_values(case):
     assert batch.squeezed[0].decode() == case.get("squeezed", "")
 
 
+@pytest.mark.slow
 def test_another_process_compiled_for_a_plain_processor_agrees(tmp_path):
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONHASHSEED": "7"}
     (found,) = rows("fingerprint", "-", stdin=jsonl([("a", BRIDGE)]), env=os.environ | plain)

@@ -23,7 +23,8 @@ from dupwatch import InputError, SettingsError
 from dupwatch.files import documents, rows
 from dupwatch.files.entries import Reading
 from dupwatch.files.reader import PostFiles
-from dupwatch.messages import Condition, Fields, NotAPostError, records_in
+from dupwatch.messages import Fields, NotAPostError
+from dupwatch.picking import Condition, records_in
 from tests.unit.test_reader import POSTS, SAVED, entries, pieces, read
 
 LINES = SAVED["a.jsonl"].encode()

@@ -25,6 +25,8 @@ async def die(self, messages):
 Publisher.publish = die
 """
 
+pytestmark = pytest.mark.slow
+
 
 def stats(server, topic):
     with Index(server.url, index=topic) as index:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.options import Given
+from dupwatch.cli.given import Given
 from dupwatch.errors import InputError
 from dupwatch.escaping import for_terminal
-from dupwatch.messages import listing, value_at
+from dupwatch.messages import listing
 from dupwatch.model import Post, similarity
+from dupwatch.picking import value_at
 from dupwatch.settings import adopt, create
 
 if TYPE_CHECKING:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dupwatch.cli import options, output
+from dupwatch.cli.given import Given
 from dupwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ def verb(name: str, example: str = "") -> Callable[[Callable[..., None]], click.
         @functools.wraps(function)
         def run(**values: Any) -> None:
             place = {setting.name: values.pop(setting.name) for setting in options.INDEX + options.PLACE}
-            function(options.Given(place).index(), **values)
+            function(Given(place).index(), **values)
 
         epilog = f"\b\nExample:\n  dupwatch index {name} {example}".rstrip()
         return index.command(name, epilog=epilog)(options.as_json(options.settings(options.PLACE)(run)))

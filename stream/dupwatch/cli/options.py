@@ -2,26 +2,20 @@
 
 import os
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from dupwatch.cli.sections import SharedOption
 from dupwatch.errors import SettingsError
-from dupwatch.messages import Condition, Fields
-from dupwatch.settings import CHOICES, Options, reject_unknown
-
-if TYPE_CHECKING:
-    from dupwatch.files.reader import PostFiles
-    from dupwatch.index import Index
-    from dupwatch.kafka.broker import Broker
+from dupwatch.settings import CHOICES, reject_unknown
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-_PREFIX = "DUPWATCH_"
+PREFIX = "DUPWATCH_"
 _DEFAULT_FILE = "dupwatch.toml"
 # Never flags, which every user of a machine can see.
 SECRETS = ("redis_password", "kafka_password", "registry_password", "token", "read_token")
@@ -61,7 +55,7 @@ class Setting:
             help=self.help,
             metavar=self.metavar,
             multiple=self.multiple,
-            envvar=_PREFIX + self.name.upper(),
+            envvar=PREFIX + self.name.upper(),
             show_default=self.default is not None,
             **extra,
         )
@@ -207,7 +201,7 @@ def settings(*groups: tuple[Setting, ...]) -> Callable[[Command], Command]:
             "--config",
             cls=SharedOption,
             type=click.Path(),
-            envvar=_PREFIX + "CONFIG",
+            envvar=PREFIX + "CONFIG",
             is_eager=True,
             expose_value=False,
             callback=_load_file,
@@ -223,8 +217,8 @@ def settings(*groups: tuple[Setting, ...]) -> Callable[[Command], Command]:
 def _load_file(context: click.Context, _: object, path: str | None) -> None:
     if context.resilient_parsing:
         return
-    variables = [name for name in os.environ if name.startswith(_PREFIX)]
-    reject_unknown(variables, {_PREFIX + name.upper() for name in (*NAMES, *SECRETS, "config")}, " in the environment")
+    variables = [name for name in os.environ if name.startswith(PREFIX)]
+    reject_unknown(variables, {PREFIX + name.upper() for name in (*NAMES, *SECRETS, "config")}, " in the environment")
     if path is None and not Path(_DEFAULT_FILE).is_file():
         return
     path = path or _DEFAULT_FILE
@@ -252,95 +246,3 @@ def read_text(path: str) -> str:
         )
     except OSError as error:
         raise SettingsError(f"cannot read {path}: {error.strerror}") from None
-
-
-class Given:
-    """A command's settings, as the objects that they describe."""
-
-    def __init__(self, values: dict[str, Any]) -> None:
-        self._values = values
-        for rivals in (("threshold", "similarity"), ("redis", "data_dir")):
-            self._keep_strongest(*rivals)
-
-    def _keep_strongest(self, first: str, second: str) -> None:
-        if self[first] is None or self[second] is None:
-            return
-        source, ranks = (
-            click.get_current_context().get_parameter_source,
-            ["COMMANDLINE", "ENVIRONMENT", "DEFAULT_MAP"],
-        )
-        rank = {name: ranks.index(getattr(source(name), "name", "")) for name in (first, second)}
-        if rank[first] == rank[second]:
-            raise SettingsError(f"give {first} or {second}, not both")
-        self._values[max(rank, key=rank.__getitem__)] = None
-
-    def __getitem__(self, name: str) -> Any:
-        return self._values.get(name)
-
-    def names(self, setting: str) -> tuple[str, ...]:
-        """Given one at a time, or separated by commas."""
-        return tuple(name.strip() for names in self[setting] or () for name in names.split(","))
-
-    @property
-    def stated(self) -> dict[str, Any]:
-        return {name: self[name] for name in Options.__annotations__ if self[name] not in (None, ())}
-
-    @property
-    def names_a_server(self) -> bool:
-        return self["redis"] is not None or self["data_dir"] is not None
-
-    @property
-    def place(self) -> dict[str, Any]:
-        return {name: self[name] for name in ("redis", "index", "data_dir")} | {
-            "password": self.secret("redis_password")
-        }
-
-    @property
-    def fields(self) -> Fields:
-        return Fields(
-            tuple(filter(None, self["id_field"] or ())) or ("id",),
-            self.names("text_field") or ("text",),
-            self["scope_field"] or None,
-            self["author_field"] or None,
-            self["time_field"] or None,
-            where=tuple(Condition.parse(text, "where") for text in self["where"] or ()),
-            delete_when=tuple(Condition.parse(text, "delete_when") for text in self["delete_when"] or ()),
-        )
-
-    @property
-    def group(self) -> str:
-        return self["group"] or f"dupwatch-{self['index']}"
-
-    def index(self) -> "Index":
-        from dupwatch.index import Index
-
-        return click.get_current_context().with_resource(Index(**self.place))
-
-    def posts(self, paths: Sequence[str], **options: Any) -> "PostFiles":
-        from dupwatch.files.entries import Reading
-        from dupwatch.files.reader import PostFiles
-
-        how = {name: self[name] for name in ("records", *(setting.name for setting in FILE))}
-        return PostFiles(paths, Reading(self.fields, **how, **options))
-
-    def broker(self) -> "Broker":
-        from dupwatch.kafka.broker import Broker
-
-        return Broker(
-            self["brokers"],
-            bool(self["kafka_tls"]),
-            self["kafka_ca_file"],
-            self["kafka_cert_file"],
-            self["kafka_key_file"],
-            self["kafka_sasl"],
-            self["kafka_username"],
-            self.secret("kafka_password"),
-            self["kafka_token_file"],
-            self["kafka_token_url"],
-            self["kafka_token_scope"],
-        )
-
-    def secret(self, name: str) -> str | None:
-        path = self[f"{name}_file"]
-        secret = read_text(path) if path else os.environ.get(_PREFIX + name.upper())
-        return secret and secret.rstrip("\r\n")  # a variable made from a file keeps the file's last newline

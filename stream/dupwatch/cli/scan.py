@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.options import Given
+from dupwatch.cli.given import Given
 from dupwatch.errors import SettingsError
 from dupwatch.model import STATUSES, Verdict
 

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.options import Given
+from dupwatch.cli.given import Given
 from dupwatch.cli.scan import open_detector
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.options import Given
+from dupwatch.cli.given import Given
 from dupwatch.cli.scan import open_detector
 from dupwatch.errors import SettingsError
 from dupwatch.escaping import for_terminal

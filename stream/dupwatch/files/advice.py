@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from dupwatch.messages import Fields, listing, value_at
+from dupwatch.messages import Fields, listing
+from dupwatch.picking import value_at
 
 _ROWS_SAMPLED, _DEEPEST, _MOST_FIELDS = 20, 5, 500
 _TEXT_NAMES = ("text", "full_text", "body", "content", "selftext", "message", "comment")

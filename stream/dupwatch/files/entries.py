@@ -17,8 +17,9 @@ from dupwatch.files.decoding import UNDECODABLE, Decoder
 from dupwatch.files.rows import PADDING, BrokenFileError, Row, json_line_rows, text_rows
 from dupwatch.files.sources import Source
 from dupwatch.files.tables import DELIMITERS, Table
-from dupwatch.messages import Fields, NotAPostError, checked, records_in
+from dupwatch.messages import Fields, NotAPostError, checked
 from dupwatch.model import Post
+from dupwatch.picking import records_in
 
 log = logging.getLogger("dupwatch")
 

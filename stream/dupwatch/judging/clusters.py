@@ -4,13 +4,13 @@ A cluster has no ranking until it gains a duplicate; while it has one, its origi
 each author's posts, the number of authors, and its size when it was last announced as a wave.
 """
 
-import bisect
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from dupwatch.iteration import grouped
 from dupwatch.judging import keys
+from dupwatch.judging.census import Census
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.records import Counts, Record
 from dupwatch.judging.view import Span, Stored, View
@@ -41,11 +41,11 @@ def settle(view: View, changes: Changes, moves: Sequence[Move]) -> None:
     by_cluster = grouped([rankings[row] for row in rows], [moves[row] for row in rows])
     clusters = [_Cluster(view, changes, name, sizes[name], some) for name, some in by_cluster.items()]
     counts = view.source.counts({cluster.counts_name: cluster.counted for cluster in clusters if cluster.counted})
-    spans = view.source.spans(
-        {cluster.ranking: (cluster.touched(), cluster.spans) for cluster in clusters if cluster.spans}
-    )
+    censuses = {cluster.ranking: cluster.census for cluster in clusters if cluster.census}
+    for ranking, found in view.source.spans({name: census.question for name, census in censuses.items()}).items():
+        censuses[ranking].take(*found)
     for cluster in clusters:
-        cluster.take(counts.get(cluster.counts_name, {}), *spans.get(cluster.ranking, ([], [])))
+        cluster.take(counts.get(cluster.counts_name, {}))
         sizes[cluster.ranking] = cluster.move_all()
 
 
@@ -53,20 +53,18 @@ class _Cluster:
     def __init__(self, view: View, changes: Changes, ranking: str, size: int, moves: list[Move]) -> None:
         self._view, self._changes, self._size, self._moves = view, changes, size, moves
         self.ranking, self.counts_name = ranking, keys.counts_name(ranking)
-        self._tally = view.tally(moves[0].record.scope)
+        self._tally, self._counts = view.tally(moves[0].record.scope), dict[str, int]()
         self._watches_waves = 0 < view.settings.wave_size <= size + len(moves) + 1
         # Its size says how many posts are in the window, unless some may have expired or be out of order.
         self._size_will_do = not view.state.stamp and self._tally.oldest >= view.expired_before
-        authors = {record.author for move in moves for record in (move.record, *(move.match or ())[1:])} - {""}
-        self.counted = {AUTHOR_MARK + author for author in authors} | (
-            {ANNOUNCED} if view.settings.wave_size else set()
-        )
-        self.counted |= {AUTHORS} if authors or any(move.counts_authors for move in moves) else set()
-        self.spans = list({span for move in moves for span in self._spans_of(move)})
-        self._counts: dict[str, int] = {}
-        self._untouched: dict[Span, int] = {}  # how many of the other members each span holds
-        self._touched: dict[int, int | None] = {}  # the times of the members that the journal's tail or we move
-        self._in_order: list[int] = []  # those times
+        concerned = [(move.number, move.record) for move in moves] + [move.match for move in moves if move.match]
+        self.counted = {AUTHOR_MARK + record.author for _, record in concerned if record.author}
+        if self.counted or any(move.counts_authors for move in moves):
+            self.counted.add(AUTHORS)
+        if view.settings.wave_size:
+            self.counted.add(ANNOUNCED)
+        spans = {span for move in moves for span in self._spans_of(move)}
+        self.census = Census(view, ranking, [number for number, _ in concerned], spans) if spans else None
 
     def _spans_of(self, move: Move) -> list[Span]:
         if not move.window:
@@ -80,24 +78,10 @@ class _Cluster:
         length = int(self._view.settings.wave_window * 1000)
         return [(max(window[0], time - length), time)] + [(time, time + length)] * bool(self._view.state.stamp)
 
-    def touched(self) -> list[int]:
-        for move in self._moves:
-            self._touched[move.number] = self._touched[(move.match or (move.number,))[0]] = None
-        for changes in self._view.overlays:
-            self._touched |= dict.fromkeys(changes.rankings.get(self.ranking, ()))
-        return list(self._touched)
-
-    def take(self, counts: dict[str, int], times: list[int | None], in_spans: list[int]) -> None:
-        """What is stored, over which the tail is laid."""
-        self._counts, self._touched = counts, dict(zip(self._touched, times, strict=True))
-        self._in_order = sorted(time for time in times if time is not None)
-        self._untouched = {
-            span: found - self._touched_in(span) for span, found in zip(self.spans, in_spans, strict=True)
-        }
-        for changes in self._view.overlays if self.spans or self.counted else ():
+    def take(self, stored: dict[str, int]) -> None:
+        self._counts |= stored
+        for changes in self._view.overlays if stored else ():
             self._counts |= changes.counts.get(self.counts_name, {})
-            self._touched |= changes.rankings.get(self.ranking, {})
-        self._in_order = sorted(time for time in self._touched.values() if time is not None)
 
     def move_all(self) -> int:
         """Returns its new size."""
@@ -109,7 +93,7 @@ class _Cluster:
                 self._rank(*move.match, +1)
             self._rank(move.number, move.record, move.step)
             if move.step > 0:
-                self._changes.latest[self.ranking] = move.record.time
+                self._changes.latest[self.ranking] = max(move.record.time, self._view.state.time)
             if move.window:
                 move.record = move.record._replace(counts=self._counts_for(move, move.window))
             if not self._size:
@@ -121,12 +105,8 @@ class _Cluster:
         time = record.time if step > 0 else None
         self._changes.rankings.setdefault(self.ranking, {})[number] = time
         self._changes.sizes[self.ranking] = self._size = max(0, self._size + step)
-        if self.spans:
-            if (before := self._touched[number]) is not None:
-                self._in_order.remove(before)
-            if time is not None:
-                bisect.insort(self._in_order, time)
-            self._touched[number] = time
+        if self.census:
+            self.census.move(number, time)
         if record.author:
             posts = self._counts[AUTHOR_MARK + record.author]
             self._set(AUTHOR_MARK + record.author, posts + step)
@@ -135,20 +115,15 @@ class _Cluster:
     def _set(self, member: str, count: int) -> None:
         self._changes.counts.setdefault(self.counts_name, {})[member] = self._counts[member] = max(0, count)
 
-    def _touched_in(self, span: Span) -> int:
-        return bisect.bisect_right(self._in_order, span[1]) - bisect.bisect_left(self._in_order, span[0])
-
-    def _posts_in(self, span: Span) -> int:
-        return self._untouched[span] + self._touched_in(span)
-
     def _counts_for(self, move: Move, window: Span) -> Counts:
-        copies, time = self._size if self._size_will_do else self._posts_in(window), move.record.time
+        census, time = self.census, move.record.time
+        copies = census.posts_in(window) if census and not self._size_will_do else self._size
         authors = min(copies, self._authors_since(window[0], self._size - copies)) if move.counts_authors else None
-        gained = max(map(self._posts_in, self._wave_spans(window, time)), default=0)
-        if not self._view.settings.wave_size or not self._announces(copies, gained):
+        gained = max(map(census.posts_in, self._wave_spans(window, time)), default=0) if census else 0
+        if not (self._view.settings.wave_size and self._announces(copies, gained) and census):
             return Counts(copies, authors)
         first = min([time, *self._view.earliest(self.ranking, 1, window[0]).values()])
-        return Counts(copies, authors, first, max(filter(window[1].__ge__, self._in_order)))
+        return Counts(copies, authors, first, census.latest_until(window[1]))
 
     def _authors_since(self, since: int, lingering: int) -> int:
         if not 0 < lingering <= MOST_LINGERING:
@@ -158,9 +133,7 @@ class _Cluster:
             AUTHOR_MARK + record.author for _, record in earliest if record.author and record.time < since
         )
         if unread := expired.keys() - self._counts.keys():
-            self._counts |= self._view.source.counts({self.counts_name: unread})[self.counts_name]
-            for changes in self._view.overlays:
-                self._counts |= changes.counts.get(self.counts_name, {})
+            self.take(self._view.source.counts({self.counts_name: unread})[self.counts_name])
         return self._counts[AUTHORS] - sum(self._counts[author] <= posts for author, posts in expired.items())
 
     def _announces(self, copies: int, gained: int) -> bool:

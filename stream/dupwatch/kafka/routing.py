@@ -10,8 +10,9 @@ from dupwatch.kafka.batches import Oversize
 from dupwatch.kafka.dead_letters import ORIGIN, dead_letter, origin_of
 from dupwatch.kafka.publisher import Outgoing
 from dupwatch.kafka.topics import checked_topic, dead_topic, originals_topic, verdict_topic, wave_topic
-from dupwatch.messages import Fields, NotAPostError, checked, id_of_key, parse_json, records_in
+from dupwatch.messages import Fields, NotAPostError, checked, id_of_key, parse_json
 from dupwatch.model import Post, Verdict
+from dupwatch.picking import records_in
 from dupwatch.registry.framing import Schemas, framed
 
 # Those of W3C Trace Context, Zipkin, Jaeger, Datadog, X-Ray, Elastic and Sentry.

@@ -13,8 +13,9 @@ from dupwatch.files.reader import PostFiles
 from dupwatch.kafka.broker import REQUEST_SECONDS, Broker
 from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.topics import ensure_topics
-from dupwatch.messages import Fields, value_at
+from dupwatch.messages import Fields
 from dupwatch.model import Post
+from dupwatch.picking import value_at
 
 log = logging.getLogger("dupwatch")
 
