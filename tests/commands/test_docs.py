@@ -15,6 +15,8 @@ from dupwatch.demo.show import FEED
 from dupwatch.kafka.monitoring import Monitor
 from dupwatch.kafka.worker import STOP_SECONDS
 from dupwatch.settings import Settings
+from dupwatch.web.batcher import Batcher
+from dupwatch.web.monitoring import Monitor as WebMonitor
 from tests.support.servers import ROOT
 
 PAGES = {path: path.read_text("utf-8") for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
@@ -54,6 +56,8 @@ def test_metrics_and_alerts_agree_with_the_worker_and_the_docs(detector):
     monitor.missed = {"posts": 0}
     monitor.report({("posts", 0): 1}, None)
     served = set(re.findall(r"^dupwatch_\w+", generate_latest(monitor.registry).decode(), re.M))
+    http = set(re.findall(r"^# TYPE (\w+)", generate_latest(WebMonitor(detector, Batcher(detector)).registry).decode(), re.M))
+    assert set(re.findall(r"`(dupwatch_\w+)", PAGES[ROOT / "docs" / "http.md"])) <= http
     rules = yaml.safe_load(DEPLOY["alerts.yml"])["groups"][0]["rules"]
     panels = json.loads(DEPLOY["grafana.json"])["panels"]
     expressions = [found["expr"] for found in [*rules, *(target for panel in panels for target in panel["targets"])]]

@@ -15,7 +15,7 @@ _TOKEN = regex.compile(
     r"|[[\w\p{Cf}]--[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]]+|\X)\s*",
     regex.V1,
 )
-_EXACT_UP_TO = 2000
+_EXACT_UP_TO, _WORDS_PAST_THE_END = 2000, 3
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,6 @@ def marked_excerpt(first: str, second: str | None) -> list[Piece]:
         return []
     theirs, ours = marked(first.removesuffix("…"), second.removesuffix("…"))
     tails = [len(side[-1].text.split()) if side and not side[-1].shared else 0 for side in (theirs, ours)]
-    if len(ours) > 1 and min(tails) <= 1:
+    if len(ours) > 1 and min(tails) <= 1 and tails[1] <= _WORDS_PAST_THE_END:
         ours[-1] = Piece(ours[-1].text, True)
     return [*ours, Piece("…", True)]
