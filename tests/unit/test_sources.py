@@ -79,7 +79,7 @@ def test_a_folder_is_read_in_order_without_what_is_hidden_or_holds_no_posts(capl
         read("a.zip", zipped(a=b"\x89PNG", b=b'{"body": "x"}'))
 
 
-def test_a_workbook(caplog):
+def test_a_workbook(caplog, monkeypatch):
     book = openpyxl.Workbook()
     book.active.append(["Notes only"])
     sheet = book.create_sheet("Posts")
@@ -97,6 +97,9 @@ def test_a_workbook(caplog):
     assert (first.id, first.post.text, first.post.time) == ("7", 'a, "b"\nc', "2020-01-02T00:00:00")
     assert ("rounded by a spreadsheet" in rounded.fault, last.id, last.post.text) == (True, "8", "5")
     assert "passed over: a.xlsx/Sheet has no column" in caplog.text
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(SettingsError, match="'xlsx' extra"):
+        read("a.xlsx", saved.getvalue())
 
 
 def test_parquet(monkeypatch):
@@ -115,6 +118,7 @@ def test_parquet(monkeypatch):
     ("data", "kind"),
     [
         ("1;ann;Hello there\n2;bob;Good morning\n", "its columns are '1', 'ann'"),
+        ("id,body\n", "its columns are 'id', 'body'"),
         ("id, user, body\n1, ann, Hello\n", "its columns are"),
         ('<row a="1"/>\n<row a="2"/>\n', "XML"),
         ("<!DOCTYPE html><title>a</title>", "HTML"),

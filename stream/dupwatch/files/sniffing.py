@@ -91,7 +91,7 @@ def _is_table(first_lines: list[str], delimiter: str) -> bool:
     if width < 2 or count < 0.7 * len(rows):
         return False
     if len(rows) == 1:  # all that a live pipe may have yet
-        return width > 2 and all(map(_NAME.fullmatch, rows[0]))
+        return (width > 2 or rows[0][0].lower().endswith("id")) and all(map(_NAME.fullmatch, rows[0]))
     is_named = width > 2 and all(_NAME.fullmatch(cell.strip()) for cell in full[0])
     is_tight = all(not cells[1].startswith(" ") for cells in full)
     # "1,000 dead" has no space after its comma either.

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from dupwatch.errors import InputError
+from dupwatch.errors import DupwatchError, InputError
 from dupwatch.escaping import for_terminal
 from dupwatch.files import columnar, compression
 from dupwatch.files.decoding import CHUNK_BYTES, peek
@@ -96,7 +96,9 @@ def _unpacked(source: Source, file: IO[bytes] | None, layers: int) -> Iterator[S
     """`file` has the same bytes, where they can be had in any order."""
     if layers > _MOST_LAYERS:
         raise InputError(f"{source.name} is packed more than {_MOST_LAYERS} times over")
-    head, chunks = peek(source.chunks, 512)
+    head, chunks = peek(source.chunks, 10)
+    if not compression.kind_of(head) and b"\n" not in head:  # else a live pipe could wait long for more
+        head, chunks = peek(chunks, tarfile.BLOCKSIZE)
     if kind := compression.kind_of(head):
         yield from _unpacked(source._replace(chunks=compression.inflated(chunks, kind, source.name)), None, layers + 1)
     elif head.startswith((b"ustar\0", b"ustar  \0"), _TAR_MAGIC_AT):
@@ -122,7 +124,7 @@ def _spooled(chunks: Iterator[bytes]) -> Iterator[IO[bytes]]:
 def _unpacking(name: str, kind: str) -> Iterator[None]:
     try:
         yield
-    except InputError:
+    except DupwatchError:
         raise
     except (NotImplementedError, RuntimeError):
         raise InputError(f"{name} is encrypted, or packed by a rare method; unpack it first") from None

@@ -93,8 +93,11 @@ def anchors(codes: Array, text_ends: Array, fingerprints: Array, count: int, see
         for byte in fingerprints[number, :8]:
             spare = (spare ^ U64(byte)) * PRIME
         for stretch in range(count):
-            some = hashes[runs * stretch // count : runs * (stretch + 1) // count]
-            key = np.uint32(some.min() if len(some) else mix(spare + U64(stretch)))
+            first, end = runs * stretch // count, runs * (stretch + 1) // count
+            least = hashes[first] if first < end else mix(spare + U64(stretch))
+            for at in range(first, end):
+                least = min(least, hashes[at])
+            key = np.uint32(least)
             while key in keys[number, :stretch]:
                 spare = mix(spare + U64(1))
                 key = np.uint32(spare)

@@ -128,6 +128,19 @@ def _is_full(size: int, column: int, limits: Array) -> bool:
 
 
 @compiled
+def _sort(values: list[int]) -> None:
+    """Shell's sort. Numba's own takes seconds to compile."""
+    gap = len(values)
+    while gap > 1:
+        gap = max(1, gap * 2 // 5)
+        for at in range(gap, len(values)):
+            value = values[at]
+            while at >= gap and values[at - gap] > value:
+                values[at], at = values[at - gap], at - gap
+            values[at] = value
+
+
+@compiled
 def _votes(shelves: Array, links: Array, places: Array, limits: Array) -> tuple[list[int], list[int]]:
     """The posts on these shelves, oldest first, and each one's vote."""
     segments, segment_limit, set_limit, _ = limits
@@ -141,8 +154,7 @@ def _votes(shelves: Array, links: Array, places: Array, limits: Array) -> tuple[
             ballots.append(links[link, _NUMBER] << 8 | (0 if is_certain else 16 + 15 // size))
             link = links[link, _PREVIOUS]
     numbers, votes = ballots[:0], ballots[:0]
-    if len(ballots) > 1:
-        ballots.sort()
+    _sort(ballots)
     for ballot in ballots:
         if not numbers or numbers[-1] != ballot >> 8:
             numbers.append(ballot >> 8)

@@ -3,9 +3,11 @@
 import asyncio
 import gc
 import logging
+import os
 import signal
 import socket
 import sys
+import threading
 
 from aiohttp import web
 
@@ -38,6 +40,9 @@ async def serve(app: App, listener: socket.socket) -> None:
     host, port = listener.getsockname()[:2]
     log.info("serving on http://%s:%d/", f"[{host}]" if ":" in host else host, port)
     await stopping.wait()
+    deadline = threading.Timer(STOP_SECONDS - 0.5, os._exit, [0])  # whatever hangs has had no answer yet
+    deadline.daemon = True
+    deadline.start()
     await runner.cleanup()
     sampling.cancel()
     log.info("stopped")
