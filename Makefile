@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test test-kafka test-redis test-registry test-slow test-web soak lint bench-accuracy bench-speed
 
 demo: .venv/.demo
-	$(BIN)/dupwatch demo
+	$(BIN)/dupwatch demo $(ARGS)
 
 test: .venv/.dev
 	$(BIN)/pytest -m 'not slow'

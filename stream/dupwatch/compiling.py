@@ -9,8 +9,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
+    """It keeps the GIL: calls are short, and beside a busy thread, getting it back takes far longer."""
     jit: Any = numba.njit
     try:
-        return cast(Function, jit(cache=True, nogil=True, error_model="numpy")(function))
+        return cast(Function, jit(cache=True, error_model="numpy")(function))
     except RuntimeError:  # nowhere to write the cache
-        return cast(Function, jit(nogil=True, error_model="numpy")(function))
+        return cast(Function, jit(error_model="numpy")(function))

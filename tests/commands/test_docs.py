@@ -56,7 +56,9 @@ def test_metrics_and_alerts_agree_with_the_worker_and_the_docs(detector):
     monitor.missed = {"posts": 0}
     monitor.report({("posts", 0): 1}, None)
     served = set(re.findall(r"^dupwatch_\w+", generate_latest(monitor.registry).decode(), re.M))
-    http = set(re.findall(r"^# TYPE (\w+)", generate_latest(WebMonitor(detector, Batcher(detector)).registry).decode(), re.M))
+    http = set(
+        re.findall(r"^# TYPE (\w+)", generate_latest(WebMonitor(detector, Batcher(detector)).registry).decode(), re.M)
+    )
     assert set(re.findall(r"`(dupwatch_\w+)", PAGES[ROOT / "docs" / "http.md"])) <= http
     rules = yaml.safe_load(DEPLOY["alerts.yml"])["groups"][0]["rules"]
     panels = json.loads(DEPLOY["grafana.json"])["panels"]

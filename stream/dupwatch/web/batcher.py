@@ -1,6 +1,7 @@
 """Lets concurrent requests share batches: whatever arrives while one is being judged goes in the next."""
 
 import asyncio
+import time
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from dupwatch.web import refusals
 from dupwatch.web.refusals import RefusedError
 
 _BATCH_POSTS = 1024
+_GATHER_SECONDS, _SECONDS_A_CALLER = 0.008, 0.0005
 
 
 @dataclass(eq=False)
@@ -24,7 +26,7 @@ class Batcher:
     def __init__(self, detector: Detector) -> None:
         self._detector, self._thread = detector, ThreadPoolExecutor(1, "dupwatch-judge")
         self._waiting = deque[_Request]()
-        self.waiting_posts = self._waiting_bytes = 0
+        self.waiting_posts = self._waiting_bytes = self._callers = 0
         self._judging: asyncio.Task[None] | None = None
 
     async def check(self, posts: list[Post], size: int) -> list[Verdict]:
@@ -56,8 +58,15 @@ class Batcher:
             cause = f"no turn came within {refusals.QUEUE_SECONDS:g} s, as Redis is away or slow; nothing was judged"
             request.verdicts.set_exception(RefusedError(503, cause))
 
+    async def _gather(self) -> None:
+        """Callers who were just answered often come straight back, and a batch costs much the same with them in it."""
+        deadline = time.monotonic() + min(_GATHER_SECONDS, self._callers * _SECONDS_A_CALLER)
+        while len(self._waiting) < self._callers and time.monotonic() < deadline:
+            await asyncio.sleep(_SECONDS_A_CALLER)
+
     async def _judge_all(self) -> None:
         while self._waiting:
+            await self._gather()
             requests, posts = list[_Request](), list[Post]()
             while self._waiting and len(posts) < _BATCH_POSTS:
                 requests.append(request := self._waiting.popleft())
@@ -66,6 +75,7 @@ class Batcher:
             try:
                 judged = asyncio.get_running_loop().run_in_executor(self._thread, self._detector.check_many, posts)
                 verdicts = iter(await judged)
+                self._callers = len(requests) + len(self._waiting)
                 for request in requests:
                     request.verdicts.set_result([next(verdicts) for _ in request.posts])
             except Exception as error:
