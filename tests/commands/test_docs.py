@@ -81,7 +81,7 @@ def test_compose_runs_real_commands(monkeypatch):
     )
     assert (worker["topic"], worker["brokers"]) == (feed["topic"], feed["brokers"])
     assert f":{worker['http']}/readyz" in services["worker"]["healthcheck"]["test"][-1]
-    assert f"COPY {FEED.relative_to(ROOT)} {feed['file']}" in DEPLOY["Dockerfile"]
+    assert f"COPY {FEED.relative_to(ROOT)} {feed['files'][0]}" in DEPLOY["Dockerfile"]
     serve = parsed(services["serve"]["command"], services["serve"]["environment"], monkeypatch)
     assert (serve["redis"], serve["http"]) == (worker["redis"], "0.0.0.0:8080")
     assert [port for service in services.values() for port in service.get("ports", [])] == ["127.0.0.1:8080:8080"]

@@ -148,7 +148,7 @@ def test_flags_beat_variables_beat_the_file():
         (["scan", "missing.csv"], {}, "", "No such file"),
         (["index", "stats", "redis://:hunter2@127.0.0.1"], {}, "", "extra argument"),
         (["scan", "redis://:hunter2@127.0.0.1"], {}, "", "cannot read"),
-        (["scan", "."], {}, "", "directory"),
+        (["scan", "-", "--where", "kind"], {}, "", "FIELD=VALUE"),
         (["scan", "-", "--report", "no/such/folder.html"], {}, "", "cannot write"),
         (["scan", "-", "--index", "a}b"], {}, "", "an index name"),
         (["worker", "--brokers", "u:hunter2@h:1", "--topic", "t"], {}, "", "HOST:PORT"),

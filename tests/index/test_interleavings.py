@@ -110,7 +110,10 @@ class Stage:
             raise self._errors[0]
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("INTERLEAVINGS", 24))))
+SEEDS = range(int(os.environ.get("INTERLEAVINGS", 24)))
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in SEEDS])
 def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, open_detector, index, seed):
     rng = random.Random(seed)
     cap, shards, scopes = rng.choice([0, 0, 4]), rng.choice([1, 3]), rng.choice([[""], ["", "s"]])

@@ -11,6 +11,8 @@ from tests.support.posts import BAKERY, BRIDGE, distinct, edited, mixed, sentenc
 from tests.support.servers import ROOT, wait_until
 from tests.support.streams import message
 
+pytestmark = pytest.mark.slow
+
 KEYS = [
     "id",
     "status",

@@ -2,6 +2,8 @@
 
 import json
 
+import pytest
+
 from tests.support.posts import BAKERY, BRIDGE
 from tests.support.recipes import recipe
 from tests.support.streams import message
@@ -35,6 +37,7 @@ def test_the_recipes_hold_back_count_and_announce(kafka, topic, start_worker):
     assert worker.metric("dupwatch_waves_total") == 2
 
 
+@pytest.mark.slow
 def test_a_wave_that_was_stored_but_not_published_is_announced_after_a_kill(kafka, topic, start_worker):
     kafka.create(topic)
     kafka.post(topic, [(n, BRIDGE) for n in range(4)])
