@@ -1,9 +1,12 @@
 """The worker's recipes, and what else it offers a consumer."""
 
 import json
+from types import SimpleNamespace
 
 import pytest
 
+from dupwatch.kafka.routing import Routing
+from dupwatch.messages import Fields
 from tests.support.posts import BAKERY, BRIDGE
 from tests.support.recipes import recipe
 from tests.support.streams import message
@@ -71,3 +74,10 @@ def test_pages_of_records_deletes_and_the_records_time(kafka, topic, start_worke
     (letter,) = kafka.wait_for(f"{topic}.dead", 1)
     assert "--schema-registry" in headers_of(letter)["dupwatch.reason"]
     assert worker.metric('dupwatch_posts_total{status="passed_over"}') == 1
+
+
+def test_a_page_that_edits_its_own_post_gets_the_same_verdicts_again(detector):
+    page = {"items": [{"id": name, "text": text} for name, text in ((1, BRIDGE), (2, BRIDGE), (2, BAKERY))]}
+    record = SimpleNamespace(topic="t", partition=0, offset=7, key=None, value=json.dumps(page).encode(), headers=[])
+    posts = Routing(Fields(), records="items").posts(record)
+    assert (detector.check_many(posts) == detector.check_many(posts), detector.counters["edits"]) == (True, 1)

@@ -19,6 +19,7 @@ from dupwatch.registry.framing import Schemas, framed
 _TRACE_HEADERS: tuple[str, ...] = ("traceparent", "tracestate", "baggage", "b3", "x-b3-", "uber-trace-id", "x-datadog-")
 _TRACE_HEADERS += ("x-amzn-trace-id", "elasticapmtraceparent", "sentry-trace")
 _MOST_TRACE_HEADERS, _LONGEST_TRACE_HEADER = 16, 8192
+_ITEMS_IN_ORDER = 4096
 _LAST_MILLISECOND = 2**47  # that a datetime can hold, nearly
 
 
@@ -58,13 +59,17 @@ class Routing:
         except NotAPostError as error:
             return [Refusal(str(error))]
         if not self.records:
-            return [self._post(record, message, origin_of(record), key)]
+            return [self._post(record, message, key, None)]
         items = records_in(message, self.records)
-        return [self._post(record, item, f"{origin_of(record)}:{at}", None) for at, item in enumerate(items)] or [None]
+        return [self._post(record, item, None, at) for at, item in enumerate(items)] or [None]
 
-    def _post(self, record: Any, message: Any, default_id: str, key: str | None) -> Post | Refusal | None:
+    def _post(self, record: Any, message: Any, key: str | None, at: int | None) -> Post | Refusal | None:
+        """`at` is its place among several in the record, where one may edit another."""
+        default_id, (source, position) = origin_of(record), _place_of(record)
+        if at is not None:
+            default_id, position = f"{default_id}:{at}", position * _ITEMS_IN_ORDER + min(at, _ITEMS_IN_ORDER - 1)
         try:
-            post = self.fields.post(message, default_id, _place_of(record), key)
+            post = self.fields.post(message, default_id, (source, position), key)
             return post and self._finished(record, post, default_id)
         except NotAPostError as error:
             return Refusal(str(error))
