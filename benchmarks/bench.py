@@ -44,7 +44,7 @@ class Bench(contextlib.ExitStack):
         self.texts = [row["text"] for row in self.tweets]
         self.commits = [None, baseline] if baseline else [None]  # None is this checkout
         self._redis_binary = redis_binary
-        self.profile = "robust"
+        self.profile, self.is_thorough = "robust", False
         self.datasketch_rate: float | None = None
         self.redis = self.start_redis()
 

@@ -32,12 +32,13 @@ def main() -> None:
     parser.add_argument("--plot", type=Path, help="write a PNG of the peers part here")
     parser.add_argument("--baseline", metavar="COMMIT", help="also measure this commit, which must be of format 1")
     parser.add_argument("--profile", default="robust", help="of this checkout; the scale part always uses posts")
+    parser.add_argument("--ten-million", action="store_true", help="add an index of that size to the scale part")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the large indexes from one run to the next")
     arguments = parser.parse_args()
     if unknown := set(arguments.only.split(",")) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     with Bench(arguments.data, arguments.redis_server, arguments.plot, arguments.keep, arguments.baseline) as bench:
-        bench.profile = arguments.profile
+        bench.profile, bench.is_thorough = arguments.profile, arguments.ten_million
         for part in arguments.only.split(","):
             PARTS[part](bench)
 
