@@ -48,7 +48,11 @@ class _SteadyIndex:
 
 def steady_state(bench: Bench) -> None:
     """The indexes take turns, each on its own Redis, so that a drifting machine slows all alike."""
-    wanted = [(None, 200_000), *((commit, 2_000_000) for commit in bench.commits), *[(None, 10_000_000)] * bench.is_thorough]
+    wanted = [
+        (None, 200_000),
+        *((commit, 2_000_000) for commit in bench.commits),
+        *[(None, 10_000_000)] * bench.is_thorough,
+    ]
     indexes = [_SteadyIndex(bench, commit, size) for commit, size in wanted]
     for _ in range(_STEPS):
         for index in indexes:

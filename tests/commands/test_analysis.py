@@ -2,8 +2,12 @@ import json
 from itertools import combinations
 from pathlib import Path
 
+import pytest
+
 from tests.support.commands import as_json, jsonl, rows, run
 from tests.support.posts import BAKERY, BRIDGE, edited, leet, mixed, sentence
+
+pytestmark = pytest.mark.slow
 
 
 def test_compare_explains_a_match():

@@ -10,6 +10,8 @@ from tests.support.commands import as_json, run
 from tests.support.posts import mixed, sentence
 from tests.support.servers import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def stored(server, monkeypatch):
