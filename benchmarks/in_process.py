@@ -9,8 +9,10 @@ from benchmarks.bench import Bench, environment, script_times, timed
 from benchmarks.scoring import flags_of, load, score
 from benchmarks.writers import cpu_of
 from dupwatch import Post
+from dupwatch.cleaning.cleaner import Cleaner
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.iteration import batched
 from dupwatch.settings import PROFILES
 from tests.support.commands import jsonl, run
 
@@ -122,7 +124,7 @@ def fingerprints(bench: Bench) -> None:
         ),
     )
     theirs = timed(lambda: list(map(peers.simhash_value, bench.texts)))[0]
-    cleaning = timed(lambda: list(map(fingerprinter.wording, bench.texts)))[0]
+    cleaning = timed(lambda: list(map(Cleaner(PROFILES[bench.profile]).wordings, batched(bench.texts, 128))))[0]
     print(f"\nsimhash: {len(bench.texts) / theirs:,.0f} tweets/s, so {theirs / times['tweets']:.0f}x")
     print(f"Cleaning is {cleaning / times['tweets']:.0%} of dupwatch's time on tweets")
 

@@ -2,6 +2,9 @@
 
 import random
 
+from dupwatch.cleaning.cleaner import Cleaner
+from dupwatch.settings import create
+
 BRIDGE = "The river crossing at Millbrook is closed tonight after heavy flooding, use the north bridge instead"
 BAKERY = "Our bakery opens a second shop on Quay Street next Monday with free coffee for everybody"
 
@@ -47,3 +50,7 @@ class Clock:
 
     def __call__(self):
         return self.now
+
+
+def cleaned(text, **settings):
+    return Cleaner(create(settings)).wordings([text])[0]

@@ -1,8 +1,14 @@
+import functools
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dupwatch.cleaning.plain import clean
+from dupwatch.cleaning import characters
+from dupwatch.cleaning.folding import Folder
+from tests.support.posts import cleaned
+
+clean = functools.partial(cleaned, profile="posts")
 
 
 @pytest.mark.parametrize(
@@ -62,7 +68,8 @@ def test_these_stay_apart(first, second):
 def test_links_and_mentions_can_be_kept():
     assert clean("see https://a.example", keep_links=True) != clean("see https://b.example", keep_links=True)
     assert clean("see http://a.example.", keep_links=True) == clean("see https://a.example", keep_links=True)
-    assert clean("hi @Ann", keep_mentions=True) == clean("hi @ann", keep_mentions=True) != clean("hi @bob", False, True)
+    assert clean("hi @Ann", keep_mentions=True) == clean("hi @ann", keep_mentions=True)
+    assert clean("hi @ann", keep_mentions=True) != clean("hi @bob", keep_mentions=True)
 
 
 @given(st.text() | st.text("<>&#;[]()@/:ahtp 9x=!-"))
@@ -73,3 +80,9 @@ def test_any_text_cleans_to_single_spaced_words(text):
 
 def test_an_absurd_entity_is_not_an_error():
     assert clean("a &#" + "9" * 5000 + "; b &amp;#" + "9" * 5000) == "a b"
+
+
+@pytest.mark.parametrize("fold", [characters.fold, characters.fold_variants])
+@given(st.lists(st.text() | st.text("aZ9 .\u200b\u0301ßΝνΑİﬁ漢カ٣\ud800"), max_size=5))
+def test_folding_a_batch_gives_what_folding_each_text_does(fold, texts):
+    assert Folder(fold)(texts) == list(map(fold, texts))

@@ -1,10 +1,14 @@
+import functools
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from dupwatch import SettingsError
 from dupwatch.cleaning.boilerplate import Boilerplate
-from dupwatch.cleaning.robust import clean
+from tests.support.posts import cleaned
+
+clean = functools.partial(cleaned, profile="robust")
 
 OWN = "the orchard gate was left open"
 

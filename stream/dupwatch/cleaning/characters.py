@@ -19,6 +19,7 @@ _WORDING = regex.compile(r"[\p{L}\p{M}\p{N}]")
 _ACCENTED_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Arabic}]")
 _LATIN_LIKE_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Armenian}\p{Cherokee}\p{Coptic}\p{Lisu}]")
 _LATIN_VARIANT = re.compile(r"LATIN (?:SMALL |CAPITAL )?LETTER (?:SMALL CAPITAL )?([A-Z])(?: WITH .*)?$")
+GREEK_CAPITALS = range(0x391, 0x3AA)
 _GREEK_BESIDE_LATIN = re.compile(r"[Α-Ω](?:[A-Za-z]|(?<=[A-Za-z].))")
 _OWN_LETTERS = "йў"  # written with a mark, yet letters of their own
 _HAN = regex.compile(r"\p{Han}")
@@ -46,7 +47,7 @@ def _latin_twins() -> dict[str, str]:
 def _greek_capitals() -> dict[int, str]:
     twins = _latin_twins()
     # Unicode pairs iota with small L; among capitals it passes for I.
-    return {code: twins[chr(code)] for code in range(0x391, 0x3AA) if chr(code) in twins} | {0x399: "i"}
+    return {code: twins[chr(code)] for code in GREEK_CAPITALS if chr(code) in twins} | {0x399: "i"}
 
 
 def _fold(character: str) -> str:
@@ -96,13 +97,10 @@ class _Folding(dict[int, str]):
 
 
 _FOLDING, _VARIANT_FOLDING = _Folding(_fold), _Folding(_fold_variant)
-_ASCII_FOLDING = bytes(ord(_FOLDING[code]) for code in range(128)).ljust(256)
 
 
 def fold(text: str, folding: _Folding = _FOLDING) -> str:
     """Letters, meaningful marks and digits in one case and shape, with single spaces between words."""
-    if text.isascii():
-        return b" ".join(text.encode().translate(_ASCII_FOLDING).split()).decode()
     if _GREEK_BESIDE_LATIN.search(text):
         # Capital nu passes for N but small nu for v, so a disguise needs the capitals' own twins.
         text = text.translate(_greek_capitals())

@@ -3,7 +3,7 @@
 import re
 
 from dupwatch.cleaning import addresses, markup
-from dupwatch.cleaning.characters import INVISIBLE, fold, normalised
+from dupwatch.cleaning.characters import INVISIBLE, normalised
 
 _HTML = re.compile(
     rf"</?({markup.ELEMENTS})(?:\s[^<>=]*+=[^<>]*+|\s*+/?)>|<(script|style)\b[^<>]*+>[^<]*+</\2>|<!--[^<]*?-->",
@@ -13,15 +13,14 @@ _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _MARKDOWN_TARGET = re.compile(r"\]\((https?:[^\s()]*+)\)")
 
 
-def clean(text: str, keep_links: bool = False, keep_mentions: bool = False) -> str:
-    """The text without markup, case, accents, disguises, punctuation, links and mentions.
+def words_in(text: str, keep_links: bool, keep_mentions: bool) -> str:
+    """The text without markup, links and mentions, ready for folding."""
+    return _without_addresses(_visible_text(text), keep_links, keep_mentions)
 
-    A post with no wording keeps its emoji, punctuation, links and mentions instead.
-    """
-    text = _visible_text(text)
-    return fold(_without_addresses(text, keep_links, keep_mentions)) or " ".join(
-        INVISIBLE.sub("", _without_addresses(text, True, True)).split()
-    )
+
+def signs_in(text: str) -> str:
+    """What stands for a post with no words: its emoji, punctuation, links and mentions."""
+    return " ".join(INVISIBLE.sub("", words_in(text, True, True)).split())
 
 
 def _visible_text(text: str) -> str:

@@ -5,7 +5,7 @@ import re
 from dupwatch.cleaning import addresses, markup
 from dupwatch.cleaning.addresses import UNSPACED
 from dupwatch.cleaning.asides import without_asides
-from dupwatch.cleaning.characters import INVISIBLE, fold_variants, normalised
+from dupwatch.cleaning.characters import INVISIBLE, normalised
 from dupwatch.cleaning.masks import unmasked
 
 _BARE_LINK_HINT = re.compile(r"\.[A-Za-z]{2,24}/")
@@ -21,15 +21,22 @@ _LEET_SYMBOL = re.compile(r"[$@!](?:(?<=[^\W\d_].)(?=[$@!]{0,3}[^\W_])|(?<=[A-Za
 _LETTER_OF_SYMBOL = {"$": "s", "@": "a", "!": "i"}
 
 
-def clean(text: str, keep_links: bool = False, keep_mentions: bool = False) -> str:
-    """The post's own words as its reader sees them. One with none keeps its emoji, punctuation, links and mentions."""
-    text = markup.rendered(normalised(unmasked(markup.unescaped(text))))
-    words = _without_addresses(text, keep_links, keep_mentions)
+def words_in(text: str, keep_links: bool, keep_mentions: bool) -> str:
+    """The post's own words as its reader sees them, ready for folding."""
+    words = _without_addresses(_visible_text(text), keep_links, keep_mentions)
     if words.count(":") > 1:
         words = _EMOJI_CODE.sub(" ", words)
     words = _LEET_SYMBOL.sub(lambda symbol: _LETTER_OF_SYMBOL[symbol[0]], words)
-    words = words if keep_links or keep_mentions else without_asides(words)
-    return fold_variants(words) or " ".join(INVISIBLE.sub("", _without_addresses(text, True, True)).split())
+    return words if keep_links or keep_mentions else without_asides(words)
+
+
+def signs_in(text: str) -> str:
+    """What stands for a post with no words: its emoji, punctuation, links and mentions."""
+    return " ".join(INVISIBLE.sub("", _without_addresses(_visible_text(text), True, True)).split())
+
+
+def _visible_text(text: str) -> str:
+    return markup.rendered(normalised(unmasked(markup.unescaped(text))))
 
 
 def _without_addresses(text: str, keep_links: bool, keep_mentions: bool) -> str:

@@ -3,16 +3,14 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 
 import numpy as np
 
-from dupwatch.cleaning import plain, robust, squeezed
-from dupwatch.cleaning.boilerplate import Boilerplate
-from dupwatch.cleaning.words import word_steps
+from dupwatch.arrays import Array, as_codes, as_texts
+from dupwatch.cleaning import squeezed
+from dupwatch.cleaning.cleaner import Cleaner
 from dupwatch.fingerprinting import kernel, squeezing
 from dupwatch.fingerprinting.frequencies import IDF, SLOTS, Frequencies
-from dupwatch.fingerprinting.kernel import Array
 from dupwatch.model import MAX_TEXT_CHARACTERS, Post
 from dupwatch.settings import Settings
 
@@ -56,34 +54,23 @@ class Batch:
 class Fingerprinter:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._clean = robust.clean if settings.is_robust else plain.clean
-        self._boilerplate = Boilerplate(settings.ignore) if settings.ignore else None
-        self._word_steps = word_steps(settings)
+        self._cleaner = Cleaner(settings)
         self._sizes = np.array(settings.grams, np.int64)
         self._seed = np.uint64(self._hash(str(settings.seed), b""))
-
-    def wording(self, text: str) -> str:
-        if self._boilerplate:
-            text = self._boilerplate.removed_from(text)
-        wording = self._clean(text, self._settings.keep_links, self._settings.keep_mentions)
-        for step in self._word_steps:
-            wording = " ".join(step(wording.split()))
-        return wording
 
     def fingerprint(self, posts: Sequence[Post], frequencies: Frequencies) -> Batch:
         """Posts must be valid; `runs` cuts many into batches of a safe size."""
         settings = self._settings
-        wordings = ["" if post.features is not None else self.wording(post.text) for post in posts]
+        wordings = self._cleaner.wordings(texts := ["" if post.features is not None else post.text for post in posts])
         digests = [hashlib.blake2b(wording.encode(), digest_size=8).digest() for wording in wordings]
-        skipped = [self._reason_to_skip(post.text, wording) for post, wording in zip(posts, wordings, strict=True)]
+        skipped = list(map(self._cleaner.reason_to_skip, texts, wordings))
         own = {row: self._own_features(post.features) for row, post in enumerate(posts) if post.features is not None}
         for row, (hashes, weights) in own.items():
             digests[row] = hashlib.blake2b(hashes.tobytes() + weights.tobytes(), digest_size=8).digest()
             skipped[row] = None if len(hashes) else "no features to compare"
         # Normalising can make a text many times longer.
         wordings = [wording[:MAX_TEXT_CHARACTERS] for wording in wordings]
-        codes = np.frombuffer("".join(wordings).encode("utf-32-le"), np.uint32)
-        ends = np.fromiter(accumulate(map(len, wordings)), np.int64, len(wordings))
+        codes, ends = as_codes(wordings)
         hashes, weights, spans, feature_ends = self._features(codes, ends, frequencies)
         for row, (own_hashes, _) in reversed(own.items()):
             spans = np.insert(spans, feature_ends[row], np.zeros((len(own_hashes), 2), np.int32), axis=0)
@@ -108,8 +95,7 @@ class Fingerprinter:
         stored, letters, ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
         drawn = self._keys(fingerprints, *_with_own(*squeezing.runs_to_draw_from(letters, ends, self._seed), own))
         anchors = squeezing.anchors(letters, ends, fingerprints, self._settings.anchors, self._seed)
-        joined = stored.tobytes().decode("utf-32-le")
-        views = [squeezed.for_storing(joined[start:end]) for start, end in pairwise([0, *ends.tolist()])]
+        views = list(map(squeezed.for_storing, as_texts(stored, ends)))
         return views, np.concatenate((drawn, anchors), axis=1)
 
     def _keys(self, fingerprints: Array, hashes: Array, weights: Array, ends: Array) -> Array:
@@ -140,14 +126,6 @@ class Fingerprinter:
             (feature, int(count), round(int(weight) / kernel.FULL_WEIGHT, 3))
             for feature, count, weight in zip(batch.features(0), counts, idf, strict=True)
         ]
-
-    def _reason_to_skip(self, text: str, wording: str) -> str | None:
-        if not wording:
-            is_ignored = self._boilerplate and self._boilerplate.removed_from(text) != text
-            return "nothing but ignored text" if is_ignored else "no text to compare"
-        if len(wording) < self._settings.min_length:
-            return f"shorter than the minimum length of {self._settings.min_length} characters"
-        return None
 
     def _own_features(self, features: Mapping[str, float]) -> tuple[Array, Array]:
         named = sorted((name, float(weight)) for name, weight in features.items() if weight)

@@ -4,10 +4,10 @@ Only common features are weighed down, so the rare ones that share a counter do 
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from dupwatch.arrays import Array
 
 SLOTS = 1 << 17
 SHARE_STEPS = 1024
@@ -31,9 +31,7 @@ IDF = np.array(
 class Frequencies:
     def __init__(self, documents: int = 0, packed: bytes | None = None) -> None:
         self.documents = documents
-        self.counts: NDArray[Any] = (
-            np.frombuffer(packed, "<u2").astype(np.uint32) if packed else np.zeros(SLOTS, np.uint32)
-        )
+        self.counts: Array = np.frombuffer(packed, "<u2").astype(np.uint32) if packed else np.zeros(SLOTS, np.uint32)
 
     @property
     def share_scale(self) -> int:

@@ -1,0 +1,36 @@
+"""Takes texts through every step of cleaning that the settings call for."""
+
+from collections.abc import Sequence
+
+from dupwatch.cleaning import characters, plain, robust
+from dupwatch.cleaning.boilerplate import Boilerplate
+from dupwatch.cleaning.folding import Folder
+from dupwatch.cleaning.words import word_steps
+from dupwatch.settings import Settings
+
+_FOLD, _FOLD_VARIANTS = Folder(characters.fold), Folder(characters.fold_variants)
+
+
+class Cleaner:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._word_steps = settings, word_steps(settings)
+        self._profile, self._fold = (robust, _FOLD_VARIANTS) if settings.is_robust else (plain, _FOLD)
+        self._boilerplate = Boilerplate(settings.ignore) if settings.ignore else None
+
+    def wordings(self, texts: Sequence[str]) -> list[str]:
+        links, mentions, profile = self._settings.keep_links, self._settings.keep_mentions, self._profile
+        if self._boilerplate:
+            texts = list(map(self._boilerplate.removed_from, texts))
+        folded = self._fold([profile.words_in(text, links, mentions) for text in texts])
+        wordings = [words or profile.signs_in(text) for words, text in zip(folded, texts, strict=True)]
+        for step in self._word_steps:
+            wordings = [" ".join(step(wording.split())) for wording in wordings]
+        return wordings
+
+    def reason_to_skip(self, text: str, wording: str) -> str | None:
+        if not wording:
+            is_ignored = self._boilerplate and self._boilerplate.removed_from(text) != text
+            return "nothing but ignored text" if is_ignored else "no text to compare"
+        if len(wording) < self._settings.min_length:
+            return f"shorter than the minimum length of {self._settings.min_length} characters"
+        return None

@@ -1,0 +1,56 @@
+"""The step that every character of every post takes, compiled for whole batches. characters.py has its rules."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dupwatch.arrays import Array, as_codes, as_texts, distinct
+from dupwatch.cleaning.characters import GREEK_CAPITALS
+from dupwatch.compiling import compiled
+
+# A character's entry in the table is what it becomes, or one of these.
+_UNSEEN, _DROPPED, _IRREGULAR = 0, 1, 2
+_SPACE = 32
+
+
+class Folder:
+    """Gives what `fold` gives. It asks that of each character once, and of a whole text with an irregular one."""
+
+    def __init__(self, fold: Callable[[str], str]) -> None:
+        self._fold, self._table = fold, np.zeros(0x110000, np.uint32)
+
+    def __call__(self, texts: Sequence[str]) -> list[str]:
+        codes, text_ends = as_codes(texts)
+        folded, ends = np.empty_like(codes), np.empty_like(text_ends)
+        while not _fold_all(codes, text_ends, self._table, folded, ends):
+            for code in distinct(codes[self._table[codes] == _UNSEEN]).tolist():
+                self._table[code] = self._entry(chr(code))
+        return [found or self._fold(text) for found, text in zip(as_texts(folded, ends), texts, strict=True)]
+
+    def _entry(self, character: str) -> int:
+        folded = self._fold(f"0{character}0")[1:-1]
+        if len(folded) > 1 or ord(character) in GREEK_CAPITALS:  # those depend on their neighbours
+            return _IRREGULAR
+        return ord(folded) if folded else _DROPPED
+
+
+@compiled
+def _fold_all(codes: Array, text_ends: Array, table: Array, folded: Array, ends: Array) -> bool:
+    """False on meeting an unseen character. A text with an irregular one comes out empty."""
+    start = count = 0
+    for number in range(len(text_ends)):
+        first, last = count, _SPACE
+        for at in range(start, text_ends[number]):
+            code = table[codes[at]]
+            if code == _UNSEEN:
+                return False
+            if code == _IRREGULAR:
+                count = first
+                break
+            if code != _DROPPED and (code != _SPACE or last != _SPACE):
+                folded[count] = last = code
+                count += 1
+        if count > first and last == _SPACE:
+            count -= 1
+        start, ends[number] = text_ends[number], count
+    return True
