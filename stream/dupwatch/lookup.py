@@ -1,14 +1,12 @@
 """Finds the stored posts near a text, for `Detector.lookup` and `Index.query`."""
 
+from dupwatch.arrivals import traits_of
 from dupwatch.errors import InputError
-from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter
+from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.fingerprinting.kernel import Array
 from dupwatch.judging import keys, matching
-from dupwatch.judging.rule import Traits
 from dupwatch.judging.view import View
 from dupwatch.model import Match, Post, fault_in
-from dupwatch.settings import Settings
 from dupwatch.store.reader import Reader
 
 
@@ -29,13 +27,3 @@ def look_up(
         return matching.near(view, post.scope, traits_of(batch, reader.settings)[0], under, limit)
 
     return reader.ask(search)
-
-
-def traits_of(batch: Batch, settings: Settings) -> list[Traits]:
-    samples = batch.keys[:, settings.segments :].astype(">u4")
-    return list(map(Traits, _rows(batch.fingerprints), _rows(samples), batch.squeezed))
-
-
-def _rows(array: Array) -> list[bytes]:
-    data, width = array.tobytes(), array.shape[1] * array.itemsize
-    return [data[row * width : (row + 1) * width] for row in range(len(array))]

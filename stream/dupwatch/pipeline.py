@@ -9,18 +9,17 @@ from dataclasses import dataclass, field
 from itertools import chain
 from typing import TypeVar
 
-from dupwatch import times
+from dupwatch.arrivals import arrivals_of
 from dupwatch.client.patience import UnavailableError
 from dupwatch.errors import ServerError
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.judging import decisions, keys, records
-from dupwatch.judging.decisions import Arrival, Decision
+from dupwatch.judging import decisions, keys
+from dupwatch.judging.decisions import Decision
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.lists import Lists
 from dupwatch.judging.searching import Searches
 from dupwatch.judging.shelves import Shelves
-from dupwatch.lookup import traits_of
 from dupwatch.model import Post, Verdict
 from dupwatch.opening import OpenIndex
 from dupwatch.store import lists
@@ -66,31 +65,33 @@ class Pipeline:
 
     def load_kernels(self) -> None:
         """So that the first post does not wait for them, perhaps while it holds a turn."""
-        post = Post("-", "any text will do")
-        search_keys = self._arrivals([post], self._fingerprinter.fingerprint([post], Frequencies())).search_keys
-        shelves = Shelves(search_keys, self._index.meta.settings)
+        post, settings = Post("-", "any text will do"), self._index.meta.settings
+        search_keys = keys.of_many([""], self._fingerprinter.fingerprint([post], Frequencies()).keys, settings)
+        shelves = Shelves(search_keys, settings)
         shelves.search(0, file_as=1)
         shelves.remove(filings := shelves.take_filings())
         shelves.add(filings)
         shelves.candidates([0])
 
     def judge(self, posts: Sequence[Post]) -> list[Verdict]:
-        """Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
+        """Redis applies one run and reads the one after next, while that is fingerprinted and the next is decided.
 
-        Redis applies one run while the one after next is fingerprinted, and reads that while the next is decided.
+        Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
         """
         verdicts: list[Verdict] = []
-        previous = None
+        waiting = None
         for run in chain(self._fingerprinted(posts), [None]):
             with contextlib.suppress(UnavailableError):
-                if previous and previous.reading:
-                    self._load(previous, draft := previous.reading())
-                    previous.loaded = draft
                 if run:
                     run.reading = self._writer.start_reading(run.wanted())
-            if previous:
-                verdicts += self._commit(previous)
-            previous = run
+            if waiting:
+                verdicts += self._commit(waiting)
+            with contextlib.suppress(UnavailableError):
+                if run and run.reading:
+                    self._load(run, draft := run.reading())
+                    run.loaded = draft
+                self._writer.start_applying()
+            waiting = run
         self._patience.insist(self._following, lambda: self._writer.settle())
         return verdicts
 
@@ -103,34 +104,9 @@ class Pipeline:
             if self.frequencies.sync_is_due:
                 self._catch_up()
             batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
-            arrivals = self._arrivals(run, batch)
+            arrivals = arrivals_of(run, batch, self._index.meta.settings, (self._source, self._seen))
             done, self._seen = done + len(run), self._seen + len(run)
             yield _Run(block, batch, run, arrivals)
-
-    def _arrivals(self, posts: list[Post], batch: Batch) -> decisions.Batch:
-        settings, arrivals = self._index.meta.settings, list[Arrival]()
-        for post, digest, traits, reason in zip(
-            posts, batch.digests, traits_of(batch, settings), batch.skipped, strict=True
-        ):
-            name, origin = str(post.id), post.origin or (self._source, self._seen + len(arrivals))
-            text_hash = records.text_hash(post.text if post.features is None else f"{digest.hex()}{post.text}")
-            arrivals.append(
-                Arrival(
-                    post.scope,
-                    name,
-                    post.text,
-                    origin,
-                    bool(reason),
-                    digest,
-                    text_hash,
-                    traits,
-                    keys.id_key(post.scope, name),
-                    keys.text_key(post.scope, digest),
-                    None if post.author is None else str(post.author),
-                    None if post.time is None else times.milliseconds(post.time),
-                )
-            )
-        return decisions.Batch(arrivals, keys.of_many([post.scope for post in posts], batch.keys, settings))
 
     def _load(self, run: _Run, draft: Draft) -> None:
         if draft.state.lists != self._lists_version:
@@ -146,8 +122,6 @@ class Pipeline:
             return self._writer.commit(decide, functools.partial(self._load, run), loaded)
 
         decision = self._patience.insist(self._following, attempt)
-        with contextlib.suppress(UnavailableError):
-            self._writer.start_applying()
         self._index.events.update(
             decision.reused_ids, candidates=run.searches.candidates, cut_searches=run.searches.cuts
         )

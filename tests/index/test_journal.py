@@ -113,4 +113,5 @@ def test_scripts_are_short_and_judging_knows_no_redis():
     source = ROOT / "stream" / "dupwatch"
     assert sum(len(path.read_text().splitlines()) for path in source.rglob("*.lua")) < 150
     imports = re.findall(r"from dupwatch\.(\w+)", "".join(path.read_text() for path in source.glob("judging/*.py")))
-    assert set(imports) <= {"judging", "cleaning", "compiling", "iteration", "times", "settings", "model", "errors"}
+    helpers = {"arrays", "compiling", "iteration", "times"}
+    assert set(imports) <= {"judging", "cleaning", "settings", "model", "errors", *helpers}

@@ -12,6 +12,7 @@ from typing import Any
 
 from dupwatch.admin import inspections
 from dupwatch.admin.inspections import Findings, Problem
+from dupwatch.arrays import as_array
 from dupwatch.client.wire import pairs
 from dupwatch.errors import DamageError
 from dupwatch.iteration import batched
@@ -24,7 +25,7 @@ from dupwatch.store.journal import Mark, Tail, read_tail
 from dupwatch.store.layout import TYPES, addresses, kind_of
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
-from dupwatch.store.tables import MEMBER_BYTES, as_array, field_of, filings_in
+from dupwatch.store.tables import MEMBER_BYTES, field_of, filings_in
 from dupwatch.store.writer import Writer
 
 _REPAIR_ROUNDS = 5

@@ -43,7 +43,8 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
     for listed in lists.load(reader.store):
         put({"listed": json.loads(listed.pack())})
     for record in (record for _, record in reader.all_records() if record.time >= expired_before):
-        entry = record._asdict() | {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
+        entry = {name: getattr(record, name) for name in Record.__slots__}
+        entry |= {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
         del entry["samples"]
         entry["wording"] = record.wording.decode(errors="replace")
         put(entry | {"role": record.role.name.lower(), "keys": keys.search_values(record, settings)})

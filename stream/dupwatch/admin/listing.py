@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from dupwatch.admin import posts
+from dupwatch.arrivals import traits_of
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
@@ -12,7 +13,6 @@ from dupwatch.judging.lists import Kind, Listed, ListEntry
 from dupwatch.judging.records import Record
 from dupwatch.judging.rule import Traits
 from dupwatch.judging.view import View
-from dupwatch.lookup import traits_of
 from dupwatch.model import Post, fault_in
 from dupwatch.settings import Settings
 from dupwatch.store.reader import Reader

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dupwatch.analysis.corpus import Basis
+from dupwatch.arrivals import traits_of
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.judging import keys, rule
 from dupwatch.judging.rule import Finding
-from dupwatch.lookup import traits_of
 from dupwatch.model import MatchKind, Post, Status, fault_in, similarity
 
 _NO_KEY = "they share no key, so an index never compares them"

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dupwatch.arrays import Array
+from dupwatch.arrivals import traits_of
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.fingerprinting.kernel import Array
 from dupwatch.judging import keys, rule
 from dupwatch.judging.rule import Traits
 from dupwatch.judging.shelves import Shelves
-from dupwatch.lookup import traits_of
 from dupwatch.model import MatchKind, Post
 from dupwatch.settings import Settings
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dupwatch.arrays import Array
 from dupwatch.compiling import compiled
-from dupwatch.fingerprinting.kernel import U64, Array
+from dupwatch.fingerprinting.kernel import U64
 
 
 @compiled

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from dupwatch.arrays import Array
 from dupwatch.cleaning.squeezed import LEET, LOOK_ALIKES, MOST_STORED
 from dupwatch.compiling import compiled
-from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, Array, mix
+from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, mix
 
 ANCHOR_LETTERS = 12
 _SHORT_RUNS, _LONG_RUN = (3, 4), 8

@@ -5,12 +5,12 @@ from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from dupwatch.arrays import Array, as_array
+
 _SIEVE = 1 << 17
 
 
@@ -73,7 +73,7 @@ class Filings:
 
     def add(self, keys: list[int], number: int) -> None:
         self.keys.fromlist(keys)
-        self.numbers += array("q", [number]) * len(keys)
+        self.numbers.fromlist([number] * len(keys))
 
     def extend(self, pairs: Pairs) -> None:
         self.keys.frombytes(pairs.keys.tobytes())
@@ -152,8 +152,8 @@ def filings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tupl
         return
     # Nearly all are of other keys, and a sieve passes over those without a look from Python.
     sieve = np.zeros(_SIEVE, np.bool_)
-    sieve[np.fromiter(wanted, np.int64, len(wanted)) >> 8 & _SIEVE - 1] = True
+    sieve[as_array(wanted) >> 8 & _SIEVE - 1] = True
     for filings, is_filed in sides:
-        for at in sieve[np.frombuffer(filings.keys, np.int64) >> 8 & _SIEVE - 1].nonzero()[0].tolist():
+        for at in sieve[filings.pairs().keys >> 8 & _SIEVE - 1].nonzero()[0].tolist():
             if filings.keys[at] in wanted:
                 yield filings.keys[at], filings.numbers[at], is_filed

@@ -95,7 +95,7 @@ class _Cluster:
             if move.step > 0:
                 self._changes.latest[self.ranking] = max(move.record.time, self._view.state.time)
             if move.window:
-                move.record = move.record._replace(counts=self._counts_for(move, move.window))
+                move.record.counts = self._counts_for(move, move.window)
             if not self._size:
                 self._set(ANNOUNCED, 0)
         self._tally.clusters += (self._size > 1) - was_cluster

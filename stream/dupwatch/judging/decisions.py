@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
+from dupwatch.arrays import Array
 from dupwatch.judging import expiry, keys, records, timing
-from dupwatch.judging.changes import Array
 from dupwatch.judging.clusters import Move
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.lists import Hit, Lists
@@ -64,7 +64,9 @@ def load(draft: Draft, batch: Batch) -> Searches:
         twins += (found := draft.filed[post.text_key])
         if not found and not post.is_blank:
             new.append(row)
-    draft.load_records(chain(known, twins, searches.candidates_of(new)))
+    candidates = searches.candidates_of(new)
+    draft.load_records(chain(known, twins, candidates))
+    draft.load_fingerprints(candidates)
     hashes = {post.text_hash for post in batch.posts} if known else ()
     draft.load_copies(record for _, record in draft.stored(known) if record.text_hash not in hashes)
     arriving = Counter(post.scope for post in batch.posts)
@@ -195,7 +197,8 @@ class _Judge:
         return _Cause(cluster, entry.id, hit.distance, hit.match, self._draft.original_of(scope, cluster))
 
 
-class _Cause(NamedTuple):
+@dataclass(slots=True)
+class _Cause:
     """Why a post is in its cluster."""
 
     cluster: str
@@ -216,7 +219,8 @@ def _repeated(post: Arrival, old: Record) -> Outcome | None:
 
 
 def _eligible(draft: Draft, post: Arrival, old: Record | None, window: Span) -> Eligible:
-    (since, until), tests = window, list[Callable[[Record], bool]]()
+    since, until = window
+    tests: list[Callable[[Record], bool]] = []
     if old:  # an edit never makes a post the duplicate of a later post of its own cluster
         tests.append(lambda other: other.cluster != old.cluster or other.first_place < old.first_place)
     if old or draft.state.stamp:  # nor does an original that comes again match its own copies

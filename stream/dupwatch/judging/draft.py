@@ -26,9 +26,10 @@ class Draft(View):
         raise DamageError(f"record {number} is unreadable")
 
     def put(self, number: int, record: Record | None) -> None:
-        self.raw[number] = self.changes.records[number] = record.pack() if record else b""
+        """It is packed at `finish`, when it has its counts."""
+        self.raw[number] = self.changes.records[number] = b""
         if record:
-            self._records[number] = record
+            self._records[number], self.fingerprints[number] = record, int.from_bytes(record.fingerprint)
         else:
             self._records.pop(number, None)
 
@@ -53,7 +54,9 @@ class Draft(View):
         self.next_number += 1
         if tally.head == tally.next:
             tally.head, tally.oldest = record.place, record.time
-        tally.next, tally.oldest = record.place + 1, min(tally.oldest, record.time)
+        elif record.time < tally.oldest:
+            tally.oldest = record.time
+        tally.next = record.place + 1
         self.put(number, record)
         self.file(under, number)
         if record.role == Role.COPY:
@@ -71,12 +74,13 @@ class Draft(View):
             self._count(self.tally(record.scope), Move(number, record, -1))
         for _, record in doomed:
             for number, heir in self.copies(record, 1) if record.role == Role.INDEXED else ():
-                wording = record.wording if self.settings.excerpts else b""
-                self.promote(number, heir._replace(omitted=record.omitted, wording=wording))
+                heir.omitted, heir.wording = record.omitted, record.wording if self.settings.excerpts else b""
+                self.promote(number, heir)
 
     def promote(self, number: int, copy: Record) -> None:
         self.rank(keys.copies_ranking(copy.scope, copy.digest), number, None)
-        self.put(number, copy._replace(role=Role.INDEXED))
+        copy.role = Role.INDEXED
+        self.put(number, copy)
         self.file(keys.content_keys(copy, self.settings), number)
 
     def _count(self, tally: Tally, move: Move) -> None:
@@ -94,6 +98,8 @@ class Draft(View):
 
     def finish(self) -> Changes:
         self.settle_clusters()
+        for number in self.changes.records.keys() & self._records.keys():
+            self.changes.records[number] = self._records[number].pack()
         self.changes.filed.cancel(self.changes.unfiled)
         for scope, tally in self._tallies.items():
             # A named scope that has emptied leaves nothing behind.
@@ -106,8 +112,5 @@ class Draft(View):
     def settle_clusters(self) -> None:
         """Gives the arrivals so far their counts."""
         moves, self._moves = self._moves, []
-        uncounted = [move.record for move in moves]
-        clusters.settle(self, self.changes, moves)
-        for move, record in zip(moves, uncounted, strict=True):
-            if move.record is not record and (stored := self.record(move.number)):
-                self.put(move.number, stored._replace(counts=move.record.counts))
+        if moves:
+            clusters.settle(self, self.changes, moves)

@@ -33,6 +33,8 @@ def _order_keys(scope: str, start: int, end: int) -> list[int]:
 
 def load_oldest(view: View, counts: Mapping[str, int]) -> None:
     """About so many of each scope's oldest posts, and the one that follows them."""
+    if not counts:
+        return
     view.load_tallies(counts)
     spans = {
         scope: _order_keys(scope, view.tally(scope).head, view.tally(scope).head + counts[scope] + 1)

@@ -7,18 +7,19 @@ are the scope's order of arrival, ids, wordings, and one for each segment and ea
 import functools
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 from urllib.parse import quote, unquote
 
 import numpy as np
-from numpy.typing import NDArray
 
+from dupwatch.arrays import Array
 from dupwatch.judging.records import Record, Role
 from dupwatch.settings import Settings
 
 ORDER, ID, TEXT, FIRST_SEGMENT = 0, 1, 2, 3
 PLACES_PER_KEY = 32
+_NAMED_TABLES = np.array([[ID], [TEXT]])
 # The segments of a wave differ in few bits, and would otherwise pile into one set.
 _FACTOR, _PRIME = 0x1E3779B1, 2**32 - 5
 
@@ -39,7 +40,12 @@ def key_in(scope: str, table: int, value: int) -> int:
 
 
 def order_key(scope: str, place: int) -> int:
-    return key_in(scope, ORDER, place // PLACES_PER_KEY)
+    return _order_key(scope, place // PLACES_PER_KEY)
+
+
+@functools.lru_cache(1 << 12)
+def _order_key(scope: str, run: int) -> int:
+    return key_in(scope, ORDER, run)
 
 
 def id_value(post_id: str) -> int:
@@ -58,6 +64,12 @@ def text_key(scope: str, digest: bytes) -> int:
     return key_in(scope, TEXT, text_value(digest))
 
 
+def named_keys(scopes: Sequence[str], ids: Iterable[str], digests: Iterable[bytes]) -> list[list[int]]:
+    """The id keys of many posts at once, and their text keys."""
+    values = np.array([list(map(id_value, ids)), list(map(text_value, digests))], np.int64)
+    return list(_mixed(values, np.array(list(map(_salt, scopes))), _NAMED_TABLES).tolist())
+
+
 def search_keys(scope: str, values: Sequence[int], settings: Settings) -> list[int]:
     """`values` are a post's segments, then its samples. `of_many` is the same in bulk."""
     salt, anchors, first_anchor = _salt(scope), settings.anchors, _first_anchor(settings)
@@ -72,7 +84,7 @@ def _first_anchor(settings: Settings) -> int:
     return FIRST_SEGMENT + settings.segments + settings.samples - settings.anchors
 
 
-def of_many(scopes: Sequence[str], values: NDArray[Any], settings: Settings) -> NDArray[Any]:
+def of_many(scopes: Sequence[str], values: Array, settings: Settings) -> Array:
     """The search keys of many posts at once, from a row of values for each."""
     values, salts = values.astype(np.int64), np.array(list(map(_salt, scopes)))[:, None]
     tables = np.arange(values.shape[1]) + FIRST_SEGMENT

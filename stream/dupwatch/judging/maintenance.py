@@ -1,6 +1,7 @@
 """Changes that judge nothing: erasing posts, and restoring them from a copy."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 from dupwatch.judging import keys
@@ -47,7 +48,7 @@ def restore(draft: Draft, arriving: Sequence[Record]) -> None:
         role = record.role
         if role != Role.BLANK:
             role = Role.COPY if draft.twin(record.scope, record.digest) else Role.INDEXED
-        record = record._replace(role=role, place=place, first_place=first_place)
+        record = replace(record, role=role, place=place, first_place=first_place)
         first = draft.original_of(record.scope, record.cluster) if record.duplicate_of else None
         draft.clock = draft.clock if draft.state.stamp else max(draft.clock, record.time)
         draft.insert(record, keys.all_keys(record, draft.settings), first)

@@ -4,6 +4,7 @@ import enum
 import hashlib
 import zlib
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from dupwatch.judging.rule import Traits
@@ -27,6 +28,7 @@ class Role(enum.IntEnum):
 
 
 _ROLES = {role.value: role for role in Role}
+_MATCH_FLAGS = {match: number << _MATCH_SHIFT for number, match in enumerate(_MATCHES)}
 
 
 # A source's name, and a position that grows within it.
@@ -83,7 +85,8 @@ class Outcome(NamedTuple):
         return cls(distance, *names, fingerprint, kind, label.decode(), Counts.unpack(counts))
 
 
-class Record(NamedTuple):
+@dataclass(slots=True)
+class Record:
     scope: str
     id: str
     role: Role
@@ -118,7 +121,7 @@ class Record(NamedTuple):
     def pack(self) -> bytes:
         """Empty strings at the end are left out, so a later release can add some without a migration."""
         distance = _NO_DISTANCE if self.distance is None else self.distance
-        flags = self.role | _MATCHES.index(self.match) << _MATCH_SHIFT | _HAS_WORDING * bool(self.wording)
+        flags = self.role | _MATCH_FLAGS[self.match] | (_HAS_WORDING if self.wording else 0)
         head = (flags << 104 | self.time << 56 | self.place << 16 | distance).to_bytes(14)
         strings = [
             self.id.encode(),
@@ -135,17 +138,10 @@ class Record(NamedTuple):
         ]
         while not strings[-1]:
             strings.pop()
-        return b"".join(
-            (
-                head,
-                self.digest,
-                self.text_hash,
-                self.fingerprint,
-                self.samples,
-                sized(self.wording) if self.wording else b"",
-                *[len(string).to_bytes(2) + string for string in strings],
-            )
-        )
+        parts = [head, self.digest, self.text_hash, self.fingerprint, self.samples]
+        for string in [self.wording, *strings] if self.wording else strings:
+            parts += len(string).to_bytes(2), string
+        return b"".join(parts)
 
     @classmethod
     def unpack(cls, raw: bytes, settings: Settings) -> "Record":
@@ -200,6 +196,10 @@ class Record(NamedTuple):
             edit, text_hash = rest[:10], rest[10:16]
             packed, rest = split_sized(rest, 16, 1)
             yield edit, text_hash, packed
+
+
+def fingerprint_in(raw: bytes, settings: Settings) -> bytes:
+    return raw[_FINGERPRINT_AT : _FINGERPRINT_AT + settings.bits // 8]
 
 
 def traits_in(raw: bytes, settings: Settings) -> Traits:

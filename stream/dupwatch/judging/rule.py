@@ -38,11 +38,16 @@ def distance_between(a: bytes, b: bytes) -> int:
     return (int.from_bytes(a) ^ int.from_bytes(b)).bit_count()
 
 
+def reach(settings: Settings) -> int:
+    """No pair matches at a greater distance."""
+    return settings.bits if settings.disguises else settings.threshold
+
+
 def compare(ours: Traits, theirs: Traits, distance: int, settings: Settings) -> Finding:
     """For posts that are not exact repeats."""
-    is_near = distance <= settings.threshold
-    if not is_near and not settings.disguises:
+    if distance > reach(settings):
         return Finding.FAR
+    is_near = distance <= settings.threshold
     if not ours.wording or not theirs.wording:
         return Finding.NEAR if is_near else Finding.DISGUISED if _share_samples(ours, theirs, settings) else Finding.FAR
     a, b = as_letters(ours.wording), as_letters(theirs.wording)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from dupwatch.arrays import Array
 from dupwatch.judging import keys, matching
-from dupwatch.judging.changes import Array, Changes
+from dupwatch.judging.changes import Changes
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.matching import Found
 from dupwatch.judging.records import Record

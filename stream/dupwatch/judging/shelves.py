@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dupwatch.arrays import Array
 from dupwatch.compiling import compiled
-from dupwatch.judging.changes import Array, Pairs
+from dupwatch.judging.changes import Pairs
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
 

@@ -1,11 +1,14 @@
 """The index at one point of its journal: what was read of it, with the journal's tail laid over that."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from typing import NamedTuple, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
+from dupwatch.arrays import Array
 from dupwatch.judging import keys
-from dupwatch.judging.changes import Array, Changes, Pairs, State, Tally, filings_under
-from dupwatch.judging.records import Record
+from dupwatch.judging.changes import Changes, Pairs, State, Tally, filings_under
+from dupwatch.judging.records import Record, fingerprint_in, traits_in
+from dupwatch.judging.rule import Traits
 from dupwatch.settings import Settings
 
 Stored = tuple[int, Record]  # with its number
@@ -16,7 +19,8 @@ Value = TypeVar("Value")
 _COPIES_TRIED = 16
 
 
-class Eligible(NamedTuple):
+@dataclass(slots=True)
+class Eligible:
     """Which stored posts an arriving one may match."""
 
     since: int
@@ -60,6 +64,7 @@ class View:
         self.overlays = list(source.tail)
         self.filed: dict[int, tuple[int, ...]] = {}
         self.raw: dict[int, bytes] = {}
+        self.fingerprints: dict[int, int] = {}
         self._records: dict[int, Record] = {}
         self._tallies: dict[str, Tally] = {}
         self._packed_tallies: dict[str, str] = {}
@@ -111,6 +116,16 @@ class View:
             self._meet_unreadable(number)
         return self._records.get(number)
 
+    def load_fingerprints(self, numbers: Collection[int]) -> None:
+        """Most candidates need nothing else of their records unpacked."""
+        if missing := _missing(numbers, self.fingerprints):
+            self.load_records(missing)
+            for number in missing:
+                self.fingerprints[number] = int.from_bytes(fingerprint_in(self.raw[number], self.settings))
+
+    def traits(self, number: int) -> Traits:
+        return self._records[number].traits if number in self._records else traits_in(self.raw[number], self.settings)
+
     def _meet_unreadable(self, number: int) -> None:
         """A reader passes over it."""
 
@@ -156,7 +171,7 @@ class View:
 
     def living(self, stored: Stored, eligible: Eligible) -> Stored | None:
         """An indexed post or, if it has expired or may not be matched, the earliest of its copies that will do."""
-        since, test = eligible
+        since, test = eligible.since, eligible.test
         if stored[1].time >= since and (not test or test(stored[1])):
             return stored
         copies = self.copies(stored[1], _COPIES_TRIED if test else 1, since)

@@ -12,14 +12,12 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from numpy.typing import NDArray
-
+from dupwatch.arrays import Array
 from dupwatch.client.topology import SLOTS, slot_of
 from dupwatch.errors import SettingsError
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
 
-Array = NDArray[Any]
 Numbers = TypeVar("Numbers", int, Array)  # one, or many at once
 
 FORMAT = 2

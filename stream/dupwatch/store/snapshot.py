@@ -10,15 +10,16 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from dupwatch.arrays import Array, as_array, parts
 from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command
 from dupwatch.iteration import grouped
-from dupwatch.judging.changes import Array, Changes, Pairs, State
+from dupwatch.judging.changes import Changes, Pairs, State
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.judging.view import Span
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
-from dupwatch.store.tables import Lookup, as_array, joined, parts, record_questions
+from dupwatch.store.tables import Lookup, joined, record_questions
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from dupwatch.arrays import as_array, parts
 from dupwatch.client import wire
 from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command, Packed
@@ -15,7 +16,7 @@ from dupwatch.store.journal import Entry
 from dupwatch.store.layout import Layout, addresses, parent_of
 from dupwatch.store.scripts import sha
 from dupwatch.store.snapshot import ranked_member
-from dupwatch.store.tables import as_array, field_of, page_edits, parts, set_members, set_names
+from dupwatch.store.tables import field_of, page_edits, set_members, set_names
 
 # A large entry goes in several calls, so that none keeps Redis from its other clients for long.
 _MEMBERS_A_STEP, _MEMBERS_A_CALL = 500, 1250

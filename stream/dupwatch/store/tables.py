@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dupwatch.arrays import Array, as_array, distinct, parts
 from dupwatch.client import wire
 from dupwatch.client.wire import Command, Packed
 from dupwatch.judging.changes import Pairs
-from dupwatch.store.layout import TAG_SHIFT, Array, Layout, addresses
+from dupwatch.store.layout import TAG_SHIFT, Layout, addresses
 
 # A member is a key's tag and a record's number: 3 and 5 bytes in a page, and 7 and 12 digits in a set.
 MEMBER_BYTES, _NUMBER_BITS = 8, 40
@@ -18,28 +19,8 @@ _LINDEX = wire.arguments(["LINDEX"])
 _SCAN = wire.arguments(["SSCAN"]), wire.arguments([0, "MATCH"]), wire.arguments(["COUNT", 1_000_000])
 
 
-def as_array(values: Collection[int]) -> Array:
-    return np.fromiter(values, np.int64, len(values))
-
-
 def joined(first: Pairs, second: Pairs) -> Pairs:
     return Pairs(*map(np.concatenate, zip(first, second, strict=True)))
-
-
-def _distinct(values: Array) -> Array:
-    """In order. Several times quicker than `np.unique` for so few."""
-    ordered = np.sort(values)
-    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
-
-
-def parts(labels: Array) -> Iterator[tuple[int, Array]]:
-    """Each label, with the rows that have it."""
-    order = labels.argsort(kind="stable")
-    ordered, start = labels[order], 0
-    while start < len(order):
-        end = int(ordered.searchsorted(ordered[start], "right"))
-        yield int(ordered[start]), order[start:end]
-        start = end
 
 
 def field_of(address: int) -> bytes:
@@ -56,7 +37,7 @@ def page_members(keys: Array, numbers: Array) -> Array:
 
 def page_edits(keys: Array, numbers: Array, at: Array) -> tuple[bytes, bytes]:
     """For apply.lua: the distinct fields, and for each key its field's place among them and its member."""
-    fields = _distinct(at)
+    fields = distinct(at)
     places = fields.searchsorted(at)
     edits = np.concatenate((_bytes_of(places + 1, 2), page_members(keys, numbers)), axis=1)
     return _bytes_of(fields, _FIELD_BYTES).tobytes(), edits.tobytes()
@@ -98,7 +79,7 @@ class Lookup:
     """The commands that find what is filed under some keys, if the tables have this many buckets."""
 
     def __init__(self, layout: Layout, keys: Array, buckets: int) -> None:
-        self.keys, self.buckets = _distinct(keys), buckets
+        self.keys, self.buckets = distinct(keys), buckets
         self.commands: list[Command] = []
         self._page_keys: list[Array] = []
         self._set_keys: list[int] = []
