@@ -1,7 +1,6 @@
 """Takes posts from text to verdict in blocks, so that Redis works on one while Python works on the next."""
 
 import contextlib
-import functools
 import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
@@ -43,6 +42,7 @@ class _Run:
     posts: list[Post]
     arrivals: decisions.Batch
     reading: Callable[[], Draft] | None = None
+    loading: Callable[[], Searches] | None = None
     loaded: Draft | None = None
     searches: Searches = field(init=False)
 
@@ -71,27 +71,31 @@ class Pipeline:
         shelves.search(0, file_as=1)
         shelves.remove(filings := shelves.take_filings())
         shelves.add(filings)
-        shelves.candidates([0])
+        shelves.candidates([0], 2)
 
     def judge(self, posts: Sequence[Post]) -> list[Verdict]:
-        """Redis applies one run and reads the one after next, while that is fingerprinted and the next is decided.
+        """Redis works in the background: it reads a run's keys while the run before is decided, and then fetches its
+        candidates and applies the run before, while the run after is fingerprinted.
 
-        Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
+        That only saves time. If any of it fails, the commit or the last step does it.
         """
         verdicts: list[Verdict] = []
-        waiting = None
+        previous = None
         for run in chain(self._fingerprinted(posts), [None]):
             with contextlib.suppress(UnavailableError):
+                if previous and previous.loading:
+                    previous.searches = previous.loading()
+                    previous.loaded = previous.searches.draft
                 if run:
                     run.reading = self._writer.start_reading(run.wanted())
-            if waiting:
-                verdicts += self._commit(waiting)
+            decision = previous and self._commit(previous)
             with contextlib.suppress(UnavailableError):
                 if run and run.reading:
-                    self._load(run, draft := run.reading())
-                    run.loaded = draft
+                    run.loading = self._start_loading(run, run.reading())
                 self._writer.start_applying()
-            waiting = run
+            if previous and decision:
+                verdicts += self._conclude(previous, decision)
+            previous = run
         self._patience.insist(self._following, lambda: self._writer.settle())
         return verdicts
 
@@ -108,20 +112,25 @@ class Pipeline:
             done, self._seen = done + len(run), self._seen + len(run)
             yield _Run(block, batch, run, arrivals)
 
-    def _load(self, run: _Run, draft: Draft) -> None:
+    def _start_loading(self, run: _Run, draft: Draft) -> Callable[[], Searches]:
         if draft.state.lists != self._lists_version:
             self._lists, self._lists_version = Lists(lists.load(self._index.store), draft.settings), draft.state.lists
-        run.searches = decisions.load(draft, run.arrivals)
+        return decisions.start_loading(draft, run.arrivals)
 
-    def _commit(self, run: _Run) -> list[Verdict]:
+    def _commit(self, run: _Run) -> Decision:
+        def load(draft: Draft) -> None:
+            run.searches = self._start_loading(run, draft)()
+
         def decide(draft: Draft) -> Decision:
             return decisions.decide(draft, run.searches, self._lists, posts=run.arrivals.posts)
 
         def attempt() -> Decision:
             loaded, run.loaded = run.loaded, None
-            return self._writer.commit(decide, functools.partial(self._load, run), loaded)
+            return self._writer.commit(decide, load, loaded)
 
-        decision = self._patience.insist(self._following, attempt)
+        return self._patience.insist(self._following, attempt)
+
+    def _conclude(self, run: _Run, decision: Decision) -> list[Verdict]:
         self._index.events.update(
             decision.reused_ids, candidates=run.searches.candidates, cut_searches=run.searches.cuts
         )

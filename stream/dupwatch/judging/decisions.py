@@ -55,21 +55,31 @@ class Decision:
     reused_ids: Counter[str]  # redeliveries and edits
 
 
-def load(draft: Draft, batch: Batch) -> Searches:
-    """Reads in a few round trips nearly all that `decide` will ask for."""
+def start_loading(draft: Draft, batch: Batch) -> Callable[[], Searches]:
+    """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
     draft.load_filed(batch.named_keys())
-    searches, known, twins, new = Searches(draft, batch.search_keys), list[int](), list[int](), []
+    _load_expiring(draft, batch.posts)
+    searches, known, twins, new = Searches(draft, batch.search_keys), list[int](), list[int](), dict[int, int]()
     for row, post in enumerate(batch.posts):
         known += draft.filed[post.id_key]
         twins += (found := draft.filed[post.text_key])
         if not found and not post.is_blank:
-            new.append(row)
-    candidates = searches.candidates_of(new)
-    draft.load_records(chain(known, twins, candidates))
-    draft.load_fingerprints(candidates)
-    hashes = {post.text_hash for post in batch.posts} if known else ()
-    draft.load_copies(record for _, record in draft.stored(known) if record.text_hash not in hashes)
-    arriving = Counter(post.scope for post in batch.posts)
+            new.setdefault(post.text_key, row)
+    candidates = searches.candidates_of(list(new.values()))
+    wait_for_records = draft.start_loading_records(chain(known, twins, candidates))
+
+    def wait() -> Searches:
+        wait_for_records()
+        draft.load_fingerprints(candidates)
+        hashes = {post.text_hash for post in batch.posts} if known else ()
+        draft.load_copies(record for _, record in draft.stored(known) if record.text_hash not in hashes)
+        return searches
+
+    return wait
+
+
+def _load_expiring(draft: Draft, posts: Sequence[Arrival]) -> None:
+    arriving = Counter(post.scope for post in posts)
     draft.load_tallies(arriving)
     due = {
         scope: _SWEPT_FOR_EACH * count
@@ -77,7 +87,6 @@ def load(draft: Draft, batch: Batch) -> Searches:
         if expiry.is_due(draft, draft.tally(scope), count)
     }
     expiry.load_oldest(draft, due)
-    return searches
 
 
 def decide(draft: Draft, searches: Searches, lists: Lists, posts: Sequence[Arrival]) -> Decision:

@@ -17,7 +17,7 @@ class Searches:
     """`search_keys` has a row for each post. The draft learns of what was filed under them at `finish`."""
 
     def __init__(self, draft: Draft, search_keys: Array) -> None:
-        self._draft, self._shelves = draft, Shelves(search_keys, draft.settings)
+        self.draft, self._shelves = draft, Shelves(search_keys, draft.settings)
         self.candidates = self.cuts = 0
         self._shelves.add(draft.source.pairs(search_keys))
         for changes in draft.overlays:
@@ -29,29 +29,29 @@ class Searches:
         self._seen = len(changes.filed.keys), len(changes.unfiled.keys)
 
     def candidates_of(self, rows: list[int]) -> list[int]:
-        return self._shelves.candidates(rows)
+        return self._shelves.candidates(rows, self.draft.next_number)
 
     def file_and_match(self, row: int, scope: str, ours: Traits, eligible: Eligible) -> tuple[Found | None, bytes]:
         """For the draft's next record: its match, and which of its keys were full."""
-        shortlist = self._shortlist(row, self._draft.next_number)
+        shortlist = self._shortlist(row, self.draft.next_number)
         return self._nearest(shortlist, scope, ours, eligible), shortlist.full
 
     def match_as(self, twin: Record, row: int, ours: Traits, eligible: Eligible) -> Found | None:
         """A repeat searches as its twin would, whose keys differ if the weights have moved."""
-        settings = self._draft.settings
+        settings = self.draft.settings
         if (ours.fingerprint, ours.samples) == (twin.fingerprint, twin.samples):
             shortlist = self._shortlist(row, 0)
         else:
             self.finish()
             under = keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)
-            shortlist = Searches(self._draft, np.array([under]))._shortlist(0, 0)
+            shortlist = Searches(self.draft, np.array([under]))._shortlist(0, 0)
         return self._nearest(shortlist, twin.scope, twin.traits, eligible)
 
     def finish(self) -> None:
-        self._draft.changes.filed.extend(self._shelves.take_filings())
+        self.draft.changes.filed.extend(self._shelves.take_filings())
 
     def _shortlist(self, row: int, file_as: int) -> Shortlist:
-        changes = self._draft.changes
+        changes = self.draft.changes
         if len(changes.unfiled.keys) > self._seen[1]:  # posts have left, and copies may have taken their places
             self.finish()
             self._take_in(changes, *self._seen)
@@ -62,5 +62,5 @@ class Searches:
         self.candidates += len(numbers)
         if is_cut:
             self.cuts += 1
-            self._draft.tally(scope).cuts += 1
-        return matching.nearest(self._draft, scope, ours, numbers, eligible) if numbers else None
+            self.draft.tally(scope).cuts += 1
+        return matching.nearest(self.draft, scope, ours, numbers, eligible) if numbers else None

@@ -49,10 +49,10 @@ class Shelves:
         if len(unfiled.keys):
             _remove(self._shelves, self._links, *unfiled)
 
-    def candidates(self, rows: list[int]) -> list[int]:
-        """Those of all these posts' shortlists, as they stand."""
-        wanted = np.array(rows, np.int64)
-        return _all_shortlisted(self._shelves, self._links, self._places, wanted, self._limits)
+    def candidates(self, rows: list[int], next_number: int) -> list[int]:
+        """The stored posts that these will shortlist, by a rehearsal: each one's filing sways the votes of the next."""
+        rehearsal = self._shelves.copy(), self._links.copy(), self._places, self._filed_as.copy(), self._limits
+        return _all_shortlisted(*rehearsal, np.array(rows, np.int64), next_number)
 
     def search(self, row: int, file_as: int = 0) -> Shortlist:
         """Given a number, the post is then filed under those of its keys that have room."""
@@ -183,14 +183,6 @@ def _shortlist(shelves: Array, links: Array, places: Array, limits: Array) -> tu
 
 
 @compiled
-def _all_shortlisted(shelves: Array, links: Array, places: Array, rows: Array, limits: Array) -> list[int]:
-    numbers = [0][:0]
-    for row in rows:
-        numbers.extend(_shortlist(shelves, links, places[row], limits)[0])
-    return numbers
-
-
-@compiled
 def _search(
     shelves: Array, links: Array, places: Array, filed_as: Array, limits: Array, row: int, number: int
 ) -> tuple[list[int], list[int], bool]:
@@ -203,3 +195,15 @@ def _search(
             _append(shelves, links, place, number)
             filed_as[row, column] = number
     return numbers, full, is_cut or len(full) > 0
+
+
+@compiled
+def _all_shortlisted(
+    shelves: Array, links: Array, places: Array, filed_as: Array, limits: Array, rows: Array, next_number: int
+) -> list[int]:
+    stored = [0][:0]
+    for row in rows:
+        for number in _search(shelves, links, places, filed_as, limits, row, next_number + row)[0]:
+            if number < next_number:
+                stored.append(number)
+    return stored

@@ -42,6 +42,8 @@ class Source(Protocol):
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]: ...
 
+    def start_records(self, numbers: Collection[int]) -> Callable[[], Mapping[int, bytes]]: ...
+
     def tallies(self, scopes: Collection[str]) -> Mapping[str, str]: ...
 
     def sizes(self, rankings: Collection[str]) -> Mapping[str, int]: ...
@@ -85,6 +87,11 @@ class View:
 
     def load_records(self, numbers: Iterable[int]) -> None:
         _load(self.raw, numbers, self.source.records)
+
+    def start_loading_records(self, numbers: Iterable[int]) -> Callable[[], None]:
+        """Returns at once, with the function that waits for them. Nothing may be changed in between."""
+        wait = self.source.start_records(_missing(numbers, self.raw))
+        return lambda: self.raw.update(wait())
 
     def load_tallies(self, scopes: Iterable[str]) -> None:
         _load(self._packed_tallies, scopes, self.source.tallies)

@@ -100,8 +100,11 @@ class Snapshot:
         return self.is_up_to_date and self.position == tail.position
 
     def _ask(self, commands: Sequence[Command]) -> list[Any]:
+        return self._start_asking(commands)()
+
+    def _start_asking(self, commands: Sequence[Command]) -> Callable[[], list[Any]]:
         self.round_trips += 1
-        return self._connection.calls(commands)
+        return self._connection.send(commands)
 
     def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]:
         if missing := set(wanted).difference(self._filed):
@@ -141,10 +144,19 @@ class Snapshot:
         return found
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]:
-        if missing := set(numbers).difference(self._records):
-            asked, commands = record_questions(self.layout, missing)
-            self._records.update(zip(asked, [raw or b"" for raw in self._ask(commands)], strict=True))
-        return _picked(self._records, numbers)
+        return self.start_records(numbers)()
+
+    def start_records(self, numbers: Collection[int]) -> Callable[[], Mapping[int, bytes]]:
+        if not (missing := set(numbers).difference(self._records)):
+            return lambda: _picked(self._records, numbers)
+        asked, commands = record_questions(self.layout, missing)
+        receive = self._start_asking(commands)
+
+        def wait() -> Mapping[int, bytes]:
+            self._records = dict(zip(asked, [raw or b"" for raw in receive()], strict=True)) | self._records
+            return _picked(self._records, numbers)
+
+        return wait
 
     def tallies(self, scopes: Collection[str]) -> Mapping[str, str]:
         if missing := set(scopes).difference(self._tallies):
