@@ -128,7 +128,7 @@ class Pipeline:
             loaded, run.loaded = run.loaded, None
             return self._writer.commit(decide, load, loaded)
 
-        return self._patience.insist(self._following, attempt)
+        return self._patience.insist(lambda: self._following(attempt))
 
     def _conclude(self, run: _Run, decision: Decision) -> list[Verdict]:
         self._index.events.update(

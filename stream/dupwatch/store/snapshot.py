@@ -153,7 +153,7 @@ class Snapshot:
         receive = self._start_asking(commands)
 
         def wait() -> Mapping[int, bytes]:
-            self._records = dict(zip(asked, [raw or b"" for raw in receive()], strict=True)) | self._records
+            self._records.update(zip(asked, [raw or b"" for raw in receive()], strict=True))
             return _picked(self._records, numbers)
 
         return wait
