@@ -5,7 +5,7 @@ import math
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain
+from itertools import chain, pairwise
 from typing import TypeVar
 
 from dupwatch.arrivals import arrivals_of
@@ -42,7 +42,6 @@ class _Run:
     posts: list[Post]
     arrivals: decisions.Batch
     reading: Callable[[], Draft] | None = None
-    loading: Callable[[], Searches] | None = None
     loaded: Draft | None = None
     searches: Searches = field(init=False)
 
@@ -74,30 +73,30 @@ class Pipeline:
         shelves.candidates([0], 2)
 
     def judge(self, posts: Sequence[Post]) -> list[Verdict]:
-        """Redis works in the background: it reads a run's keys while the run before is decided, and then fetches its
-        candidates and applies the run before, while the run after is fingerprinted.
+        """Redis reads a run's keys while the run before is decided, and applies that while the next is fingerprinted.
 
-        That only saves time. If any of it fails, the commit or the last step does it.
+        Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
         """
         verdicts: list[Verdict] = []
-        previous = None
-        for run in chain(self._fingerprinted(posts), [None]):
+        for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
             with contextlib.suppress(UnavailableError):
-                if previous and previous.loading:
-                    previous.searches = previous.loading()
-                    previous.loaded = previous.searches.draft
-                if run:
-                    run.reading = self._writer.start_reading(run.wanted())
-            decision = previous and self._commit(previous)
-            with contextlib.suppress(UnavailableError):
-                if run and run.reading:
-                    run.loading = self._start_loading(run, run.reading())
-                self._writer.start_applying()
-            if previous and decision:
-                verdicts += self._conclude(previous, decision)
-            previous = run
-        self._patience.insist(self._following, lambda: self._writer.settle())
+                self._read_ahead(run, following)
+            if run:
+                decision = self._commit(run)
+                with contextlib.suppress(UnavailableError):
+                    self._writer.start_applying()
+                verdicts += self._conclude(run, decision)
+        self._patience.insist(self._on_current_index, lambda: self._writer.settle())
         return verdicts
+
+    def _read_ahead(self, run: _Run | None, following: _Run | None) -> None:
+        """The question for the following run is put while Redis fetches this one's candidates."""
+        loading = run and run.reading and self._start_loading(run, run.reading())
+        if following:
+            following.reading = self._writer.start_reading(following.wanted())
+        if run and loading:
+            run.searches = loading()
+            run.loaded = run.searches.draft
 
     def _fingerprinted(self, posts: Sequence[Post]) -> Iterator[_Run]:
         done = 0
@@ -128,7 +127,7 @@ class Pipeline:
             loaded, run.loaded = run.loaded, None
             return self._writer.commit(decide, load, loaded)
 
-        return self._patience.insist(lambda: self._following(attempt))
+        return self._patience.insist(lambda: self._on_current_index(attempt))
 
     def _conclude(self, run: _Run, decision: Decision) -> list[Verdict]:
         self._index.events.update(
@@ -142,7 +141,7 @@ class Pipeline:
         judged = zip(run.arrivals.posts, decision.outcomes, run.batch.skipped, strict=True)
         return [verdict_of(post, outcome, reason, settings) for post, outcome, reason in judged]
 
-    def _following(self, step: Callable[[], Result]) -> Result:
+    def _on_current_index(self, step: Callable[[], Result]) -> Result:
         try:
             return step()
         except ReplacedError:
