@@ -170,18 +170,14 @@ def simhash(hashes: Array, weights: Array, ends: Array, size: int) -> Array:
 
 
 @compiled
-def _draw(hashes: Array, weights: Array, salts: Array, least: Array, drawn: Array) -> None:
-    """Each draw goes to the feature with the least ticket, which is likelier the more it weighs."""
-    least[:], drawn[:] = np.inf, 0
-    for at in range(len(hashes)):
-        value, scale = np.uint32(hashes[at] >> U64(32)), np.float32(1) / np.float32(weights[at])
-        for draw in range(len(salts)):
-            noise = np.uint32((value ^ salts[draw]) * np.uint32(0x9E3779B1))
-            noise = np.uint32((noise ^ (noise >> np.uint32(15))) * np.uint32(0x85EBCA6B))
-            ticket = np.float32(np.int32(noise >> np.uint32(8))) * scale
-            better = ticket < least[draw]
-            least[draw] = min(ticket, least[draw])
-            drawn[draw] ^= (drawn[draw] ^ value) & np.uint32(-np.int32(better))  # a branch would be a masked store
+def _draw(value: np.uint32, scale: np.float32, salts: Array, least: Array, drawn: Array) -> None:
+    for draw in range(len(salts)):
+        noise = np.uint32((value ^ salts[draw]) * np.uint32(0x9E3779B1))
+        noise = np.uint32((noise ^ (noise >> np.uint32(15))) * np.uint32(0x85EBCA6B))
+        ticket = np.float32(np.int32(noise >> np.uint32(8))) * scale
+        better = ticket < least[draw]
+        least[draw] = ticket if better else least[draw]
+        drawn[draw] = value if better else drawn[draw]
 
 
 @compiled
@@ -196,7 +192,7 @@ def set_keys(
 ) -> Array:
     """One row a text: its segment keys, then its sample keys."""
     keys = np.zeros((len(ends), segments + samples), np.uint32)
-    draws = (samples * DRAWS_PER_KEY + 31) // 32 * 32  # whole vectors
+    draws = (samples * DRAWS_PER_KEY + 15) // 16 * 16  # whole vectors
     salts, drawn = np.empty(draws, np.uint32), np.empty(draws, np.uint32)
     least = np.empty(draws, np.float32)
     for draw in range(draws):
@@ -208,7 +204,9 @@ def set_keys(
             for bit in range(segment * width, (segment + 1) * width):
                 value = value << 1 | fingerprints[number, bit >> 3] >> (7 - (bit & 7)) & 1
             keys[number, segment] = value
-        _draw(hashes[start : ends[number]], weights[start : ends[number]], salts, least, drawn)
+        least[:], drawn[:] = np.inf, 0
+        for at in range(start, ends[number]):
+            _draw(np.uint32(hashes[at] >> U64(32)), np.float32(1) / np.float32(weights[at]), salts, least, drawn)
         for sample in range(samples):
             key = U64(0)
             for draw in range(sample * DRAWS_PER_KEY, (sample + 1) * DRAWS_PER_KEY):
