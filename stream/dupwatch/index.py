@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from dupwatch.fingerprinting.fingerprinter import Fingerprinter
     from dupwatch.fingerprinting.frequencies import Frequencies
 
-# NumPy and Numba are imported inside the few methods that need them, to keep the rest quick to start.
+# What needs Numba is imported inside the few methods that use it, to keep the rest quick to start.
 
 
 @dataclass(frozen=True)

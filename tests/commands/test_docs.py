@@ -13,7 +13,7 @@ from dupwatch.cli import options
 from dupwatch.cli.main import cli
 from dupwatch.demo.show import FEED
 from dupwatch.kafka.monitoring import Monitor
-from dupwatch.kafka.worker import STOP_SECONDS
+from dupwatch.running import STOP_SECONDS
 from dupwatch.settings import Settings
 from dupwatch.web.batcher import Batcher
 from dupwatch.web.monitoring import Monitor as WebMonitor

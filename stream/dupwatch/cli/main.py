@@ -103,7 +103,7 @@ def _run() -> int:
 
 def main() -> NoReturn:
     output.start_logging()
-    gc.set_threshold(200_000)  # a batch makes many small objects and no cycles, so collecting sooner finds nothing
+    gc.set_threshold(50_000)  # a batch makes many small objects and no cycles, so collecting sooner finds nothing
     with contextlib.suppress(AttributeError):
         # Always buffered: under PYTHONUNBUFFERED, what a pipe does not take of one write would be dropped in silence.
         by_line = sys.stdout.isatty() or sys.stdout.write_through  # type: ignore[union-attr]

@@ -113,12 +113,14 @@ class Routing:
         return verdict.status == "original" or (self.keep_skipped and verdict.status == "skipped")
 
     def _telling(self, record: Any, verdict: Verdict) -> list[Outgoing]:
-        headers = [(ORIGIN, origin_of(record).encode()), *_trace_headers(record)]
+        origin = [(ORIGIN, origin_of(record).encode())]
         topic, key, value = verdict_topic(record.topic), verdict.id.encode(), verdict.to_json().encode()
-        messages = [Outgoing(topic, key, value, headers, None, lambda: [Outgoing(topic, key, value, headers[:1])])]
+        messages = [bare := Outgoing(topic, key, value, origin)]
+        if record.headers and (traces := _trace_headers(record)):
+            messages = [bare._replace(headers=origin + traces, if_too_large=lambda: [bare])]
         if self.waves and (wave := verdict.wave):
             name = f"{wave.scope}/{wave.cluster}/{wave.copies}".encode()
-            messages.append(Outgoing(wave_topic(record.topic), name, json.dumps(wave.to_dict()).encode(), headers[:1]))
+            messages.append(Outgoing(wave_topic(record.topic), name, json.dumps(wave.to_dict()).encode(), origin))
         return messages
 
 

@@ -4,12 +4,9 @@ A crash anywhere in between repeats the later steps, and Redis then gives the sa
 """
 
 import asyncio
-import gc
 import logging
 import math
-import os
 import signal
-import sys
 import threading
 from collections import Counter
 from collections.abc import AsyncIterable, Callable
@@ -30,10 +27,9 @@ from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.routing import Refusal, Routing
 from dupwatch.kafka.topics import ensure_topics
 from dupwatch.model import Post, Verdict
+from dupwatch.running import exit_in_time, shorten_pauses
 
 log = logging.getLogger("dupwatch")
-
-STOP_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -56,10 +52,7 @@ def run(job: Job, open_detector: Callable[[], Detector]) -> None:
     def stop(signal_number: int, frame: object) -> None:
         if not stopping.is_set():
             stopping.set()
-            # Whatever hangs, nothing unconfirmed has been committed, so leaving is safe.
-            deadline = threading.Timer(STOP_SECONDS - 0.5, os._exit, [0])
-            deadline.daemon = True
-            deadline.start()
+            exit_in_time()
 
     for signal_number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(signal_number, stop)
@@ -112,8 +105,7 @@ class _Worker:
     async def serve(self, stopping: threading.Event) -> None:
         if self._job.http:
             serve(self._monitor, self._job.http)
-        sys.setswitchinterval(0.001)  # the thread that feeds Redis must not wait the default 5 ms after each reply
-        gc.freeze()  # a full collection of Numba's and Faust's objects would stall the stream
+        shorten_pauses()
         consumer = self._app.chunk_consumer
         tasks = [asyncio.ensure_future(consumer.watch()), asyncio.ensure_future(self._app.start())]
         while not stopping.is_set():

@@ -6,7 +6,6 @@ MOST_WAITING_POSTS, MOST_WAITING_BYTES = 20_000, 64_000_000
 # A check waits for its turn, and then for a Redis that is away. Any other request waits for as long as both.
 QUEUE_SECONDS, PATIENCE_SECONDS = 2.0, 2.5
 ANSWER_SECONDS = QUEUE_SECONDS + PATIENCE_SECONDS
-STOP_SECONDS = 10
 
 
 class RefusedError(Exception):

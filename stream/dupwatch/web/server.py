@@ -1,19 +1,15 @@
 """Listens until SIGTERM or Ctrl-C, and then finishes the requests that are in flight."""
 
 import asyncio
-import gc
 import logging
-import os
 import signal
 import socket
-import sys
-import threading
 
 from aiohttp import web
 
 from dupwatch.errors import SettingsError
+from dupwatch.running import STOP_SECONDS, exit_in_time, shorten_pauses
 from dupwatch.web.app import App
-from dupwatch.web.refusals import STOP_SECONDS
 
 log = logging.getLogger("dupwatch")
 
@@ -35,14 +31,11 @@ async def serve(app: App, listener: socket.socket) -> None:
     await runner.setup()
     await web.SockSite(runner, listener, backlog=1024).start()
     sampling = asyncio.create_task(app.sampler.run())
-    sys.setswitchinterval(0.001)  # the thread that feeds Redis must not wait the default 5 ms after each reply
-    gc.freeze()
+    shorten_pauses()
     host, port = listener.getsockname()[:2]
     log.info("serving on http://%s:%d/", f"[{host}]" if ":" in host else host, port)
     await stopping.wait()
-    deadline = threading.Timer(STOP_SECONDS - 0.5, os._exit, [0])  # whatever hangs has had no answer yet
-    deadline.daemon = True
-    deadline.start()
+    exit_in_time()
     await runner.cleanup()
     sampling.cancel()
     log.info("stopped")
