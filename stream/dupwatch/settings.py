@@ -127,21 +127,10 @@ PROFILES = {
     "robust": Settings(profile="robust", samples=20, threshold=256, disguises=True),
     "posts": Settings(),
     "classic": Settings(
-        profile="classic",
-        bits=64,
-        samples=0,
-        features="words",
-        grams=(1,),
-        long_grams=0,
-        max_tf=255,
-        threshold=3,
+        profile="classic", bits=64, samples=0, features="words", grams=(1,), long_grams=0, max_tf=255, threshold=3
     ),
 }
-CHOICES = {
-    "profile": tuple(PROFILES),
-    "features": ("chars", "words", "shingles"),
-    "weights": ("none", "tf", "tfidf"),
-}
+CHOICES = {"profile": tuple(PROFILES), "features": ("chars", "words", "shingles"), "weights": ("none", "tf", "tfidf")}
 _DEFAULT_GRAMS = {"chars": (3, 4), "words": (1,), "shingles": (3,)}
 _RANGES = {
     "bits": (32, 1024),

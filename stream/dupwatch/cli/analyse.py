@@ -163,12 +163,7 @@ def _pair_row(a: Post, b: Post, distance: int, match: str, bits: int) -> tuple[d
 @options.files_argument
 @click.option("--label-field", metavar="PATH", help="Field whose value is equal for true copies.")
 @click.option(
-    "--limit",
-    type=click.IntRange(2),
-    default=50_000,
-    show_default=True,
-    metavar="N",
-    help="Use the first N posts.",
+    "--limit", type=click.IntRange(2), default=50_000, show_default=True, metavar="N", help="Use the first N posts."
 )
 @options.as_json
 @options.settings(*_FILE_SETTINGS)

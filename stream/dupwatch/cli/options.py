@@ -63,10 +63,7 @@ class Setting:
 
 PLACE = (
     Setting(
-        "redis",
-        str,
-        "Redis to use: redis://, rediss://, unix:// or redis+sentinel://. Else an embedded one.",
-        "URL",
+        "redis", str, "Redis to use: redis://, rediss://, unix:// or redis+sentinel://. Else an embedded one.", "URL"
     ),
     Setting("redis_password_file", click.Path(), "File that holds the Redis password."),
     Setting("data_dir", click.Path(), "Folder of the embedded server."),
@@ -131,11 +128,7 @@ CHOOSING = (
 )
 FIELDS = (*NAMING, *CHOOSING)
 FILE = (
-    Setting(
-        "format",
-        click.Choice(("jsonl", "json", "csv", "tsv", "text")),
-        "File format, if it is guessed wrongly.",
-    ),
+    Setting("format", click.Choice(("jsonl", "json", "csv", "tsv", "text")), "File format, if it is guessed wrongly."),
     Setting("encoding", str, "Text encoding, such as cp1252, if it is guessed wrongly.", "NAME"),
     Setting("delimiter", str, "CSV delimiter, if it is guessed wrongly.", "CHARACTER"),
     Setting("no_header", bool, "The table has no header; name its columns by number, from 1."),

@@ -169,8 +169,7 @@ class _LogHandler(logging.Handler):
         message = without_logins(record.getMessage())
         if self._style == "json":
             print(
-                json.dumps({"time": time, "level": level, "logger": record.name, "message": message}),
-                file=sys.stderr,
+                json.dumps({"time": time, "level": level, "logger": record.name, "message": message}), file=sys.stderr
             )
         else:
             say(f"dupwatch: {message}" if self._style == "brief" else f"{time} {level:<7} {message}")

@@ -173,11 +173,8 @@ def watch(interval: float, window: str, count: int | None, scope: str | None, as
             totals, now = index.totals(scope), time.monotonic()
             judged = round(max(0, totals.judged - before.judged) / (now - then), 1)
             flagged = round(max(0, totals.flagged - before.flagged) / (now - then), 1)
-            waves, before, then = (
-                index.clusters(scope=scope, limit=10, growing=True, window=window),
-                totals,
-                now,
-            )
+            waves = index.clusters(scope=scope, limit=10, growing=True, window=window)
+            before, then = totals, now
             if live:
                 rates = f"{judged:,} posts/s   {flagged:,} duplicates/s   {totals.posts:,} in the index\n"
                 live.update(
@@ -255,12 +252,7 @@ def resend(again: bool, **values: Any) -> None:
 
 @click.command(cls=sections.Command)
 @click.option(
-    "--rate",
-    type=click.FloatRange(0, min_open=True),
-    default=8,
-    show_default=True,
-    metavar="N",
-    help="Posts a second.",
+    "--rate", type=click.FloatRange(0, min_open=True), default=8, show_default=True, metavar="N", help="Posts a second."
 )
 @click.option("--keep", is_flag=True, help="Go on running until Ctrl-C, for a look at the page.")
 @options.settings()

@@ -166,11 +166,7 @@ class Table:
                 taken.clear()
                 # Many TSV files know no quoting at all.
                 plain = line.rstrip("\r\n").split(self.delimiter)
-                yield (
-                    number,
-                    line,
-                    plain if self.delimiter == "\t" and len(plain) == len(self.header) else None,
-                )
+                yield number, line, plain if self.delimiter == "\t" and len(plain) == len(self.header) else None
 
     def _row(self, line: int, raw: str, cells: list[str], columns: dict[str, int]) -> Row:
         if len(self.header) == 1 and len(cells) > 1:

@@ -182,13 +182,7 @@ def _draw(value: np.uint32, scale: np.float32, salts: Array, least: Array, drawn
 
 @compiled
 def set_keys(
-    fingerprints: Array,
-    segments: int,
-    width: int,
-    hashes: Array,
-    weights: Array,
-    ends: Array,
-    samples: int,
+    fingerprints: Array, segments: int, width: int, hashes: Array, weights: Array, ends: Array, samples: int
 ) -> Array:
     """One row a text: its segment keys, then its sample keys."""
     keys = np.zeros((len(ends), segments + samples), np.uint32)

@@ -55,12 +55,7 @@ def dead_letter(record: Any, reason: str) -> Outgoing:
         can_shrink = has_envelope or end - start > _SMALLEST_PART
         key = record.key if has_envelope else None
         return Outgoing(
-            dead_topic(record.topic),
-            key,
-            value[start:end],
-            headers,
-            record.partition,
-            smaller if can_shrink else None,
+            dead_topic(record.topic), key, value[start:end], headers, record.partition, smaller if can_shrink else None
         )
 
     return part(0, len(value), True)

@@ -57,17 +57,7 @@ class EmbeddedServer:
                     durable = ["--appendonly", "yes", "--appendfsync", "always"] if data_dir else []
                     options = ["--port", "0", "--unixsocket", str(self._socket), "--unixsocketperm", "700"]
                     options += ["--dbfilename", "dupwatch.rdb", "--appenddirname", _LOG_FOLDER]
-                    command = [
-                        str(binary),
-                        *options,
-                        "--dir",
-                        str(folder),
-                        "--save",
-                        "",
-                        "--hz",
-                        "100",
-                        *durable,
-                    ]
+                    command = [str(binary), *options, "--dir", str(folder), "--save", "", "--hz", "100", *durable]
                     scratch = socket_folder if data_dir else folder
                     self._lease.start(command, scratch, lambda: self._ping() == b"+PONG\r\n", _LOAD_SECONDS)
         except OSError as error:

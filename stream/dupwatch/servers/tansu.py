@@ -24,14 +24,7 @@ class Tansu:
         self.address = f"127.0.0.1:{port}"
         self.folder = Path(tempfile.mkdtemp(prefix="dupwatch-"))  # removed when the broker stops
         self._lease, url = Lease(self.folder), f"tcp://{self.address}"
-        options = [
-            "--listener-url",
-            url,
-            "--advertised-listener-url",
-            url,
-            "--storage-engine",
-            "memory://tansu/",
-        ]
+        options = ["--listener-url", url, "--advertised-listener-url", url, "--storage-engine", "memory://tansu/"]
         self._lease.start([str(binary), "broker", *options], self.folder, lambda: is_listening(port), 30)
 
     def close(self) -> None:
