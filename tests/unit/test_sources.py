@@ -19,7 +19,7 @@ from backports import zstd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dupwatch import InputError, SettingsError
+from dupwatch import InputError, SettingsError, times
 from dupwatch.files import documents, rows
 from dupwatch.files.entries import Reading
 from dupwatch.files.reader import PostFiles
@@ -112,6 +112,25 @@ def test_parquet(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(SettingsError, match="'parquet' extra"):
         read("a", saved.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("value", "kind"),
+    [
+        (1, pyarrow.duration("ns")),
+        (1, pyarrow.time64("ns")),
+        (3_000_000, pyarrow.date32()),
+        (2**52, pyarrow.timestamp("ms", "UTC")),
+        ([{"at": 1}], pyarrow.list_(pyarrow.struct([("at", pyarrow.timestamp("ns"))]))),
+        ([("at", 1)], pyarrow.map_(pyarrow.string(), pyarrow.timestamp("ns"))),
+    ],
+)
+def test_a_time_that_python_cannot_hold_does_not_spoil_a_parquet_file(value, kind):
+    at = pyarrow.array([1_600_000_000_000], pyarrow.timestamp("ms", "+05:30"))
+    columns = {"text": ["hello"], "at": at, "other": pyarrow.array([value], kind)}
+    pyarrow.parquet.write_table(pyarrow.table(columns), saved := io.BytesIO())
+    (entry,) = entries("a", saved.getvalue(), Fields(time="at"))
+    assert (entry.post.text, times.milliseconds(entry.post.time)) == ("hello", 1_600_000_000_000)
 
 
 @pytest.mark.parametrize(

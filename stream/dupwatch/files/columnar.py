@@ -68,26 +68,28 @@ def _cell(value: Any) -> Any:
 
 
 def parquet_as_json(file: IO[bytes], name: str) -> Iterator[bytes]:
-    parquet = import_extra("pyarrow.parquet", "parquet")
+    arrow, parquet = import_extra("pyarrow", "parquet"), import_extra("pyarrow.parquet", "parquet")
     with _converting(name, "Parquet file"):
         table = parquet.ParquetFile(file, buffer_size=CHUNK_BYTES, pre_buffer=False)
         for group in map(table.metadata.row_group, range(table.num_row_groups)):
             for column in map(group.column, range(group.num_columns)):
                 _check_growth(name, column.total_compressed_size, column.total_uncompressed_size)
+        schema = arrow.schema(_with_times_as_text(arrow, arrow.struct(table.schema_arrow)))
         for batch in table.iter_batches(_ROWS_AT_ONCE, use_threads=False):
-            yield "".join(
-                json.dumps(row, default=_spelt) + "\n" for row in _in_microseconds(batch).to_pylist()
-            ).encode()
+            yield "".join(json.dumps(row, default=_spelt) + "\n" for row in batch.cast(schema).to_pylist()).encode()
 
 
-def _in_microseconds(batch: Any) -> Any:
-    """Python's times hold no nanoseconds."""
-    arrow = import_extra("pyarrow", "parquet")
-    fields = [
-        field.with_type(arrow.timestamp("us", field.type.tz)) if arrow.types.is_timestamp(field.type) else field
-        for field in batch.schema
-    ]
-    return batch.cast(arrow.schema(fields), safe=False)
+def _with_times_as_text(arrow: Any, kind: Any) -> Any:
+    """Python's times hold neither nanoseconds nor years past 9999."""
+    if arrow.types.is_temporal(kind):
+        return arrow.string()
+    fields = [kind.field(at) for at in range(kind.num_fields)]
+    spelt = [field.with_type(_with_times_as_text(arrow, field.type)) for field in fields]
+    if arrow.types.is_struct(kind):
+        return arrow.struct(spelt)
+    if arrow.types.is_map(kind):
+        return arrow.map_(*spelt[0].type)
+    return kind if spelt == fields else arrow.large_list(spelt[0])
 
 
 def _spelt(value: Any) -> str:
