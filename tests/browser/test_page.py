@@ -104,6 +104,24 @@ def test_it_updates_live_and_blocks_by_keyboard_after_asking(web, open_page):
     expect(page.locator("#lists li")).to_have_count(0)
 
 
+def test_a_question_asked_again_at_once_keeps_its_own_answer(web, open_page):
+    page = open_page(web.url)
+    page.get_by_role("textbox", name="Try a text").fill(BAKERY)
+    page.locator("#block-text").click()
+    page.evaluate("""async () => {
+        const question = document.getElementById("question");
+        const hasClosed = new Promise((resolve) => question.addEventListener("close", resolve));
+        question.close();
+        document.getElementById("block-text").click();
+        await hasClosed;
+    }""")
+    page.keyboard.type("advert\n")
+    expect(page.locator("#lists")).to_contain_text("blocked in every scope · advert")
+    page.get_by_role("button", name="Remove…").click()
+    page.get_by_role("button", name="Remove", exact=True).click()
+    expect(page.locator("#lists li")).to_have_count(0)
+
+
 def test_trying_a_text_stores_nothing(web, open_page):
     page, before = open_page(web.url), web.ask("GET", "/v1/stats")[1]["posts"]
     for text, answer in (

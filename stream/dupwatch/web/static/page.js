@@ -7,6 +7,7 @@ const counted = (number, one, many) => `${number.toLocaleString("en")} ${number 
 
 let chosen = null; // the wave whose members are shown
 let hasDeclinedToken = false;
+let resolveQuestion = null; // of the latest question
 
 function element(tag, attributes, ...children) {
   const made = document.createElement(tag);
@@ -38,8 +39,9 @@ function draw(id, items, drawItem) {
   [...list.querySelectorAll("button")].find((found) => found.dataset.key === focused)?.focus({ preventScroll: true });
 }
 
-// Resolves to what was typed, or to null if the user declined.
+// Resolves to what was typed, or to null if the user declined or another question took its place.
 function ask({ title, text = "", effect = "", label, type = "text", yes }) {
+  settleQuestion();
   $("question-title").textContent = title;
   $("question-text").replaceChildren(element("span", {}, text.slice(0, 300)));
   $("question-effect").textContent = effect;
@@ -49,9 +51,11 @@ function ask({ title, text = "", effect = "", label, type = "text", yes }) {
   Object.assign($("answer"), { type, value: "" });
   $("question").returnValue = "no";
   $("question").showModal();
-  return new Promise((resolve) => {
-    $("question").onclose = () => resolve($("question").returnValue === "yes" ? $("answer").value.trim() : null);
-  });
+  return new Promise((resolve) => (resolveQuestion = resolve));
+}
+
+function settleQuestion() {
+  resolveQuestion?.($("question").returnValue === "yes" ? $("answer").value.trim() : null);
 }
 
 async function call(method, path, body) {
@@ -205,6 +209,10 @@ for (const kind of ["allow", "block"]) {
     if ($("try").reportValidity()) await addToList(kind, { texts: [$("text").value] }, $("text").value, $("scope").value);
   });
 }
+$("question").onclose = () => {
+  // The event comes late, so it may be that of the question before the one now open.
+  if (!$("question").open) settleQuestion();
+};
 $("try").onsubmit = reporting(lookUp);
 $("window").onchange = reporting(refresh);
 $("more").onclick = reporting(async () => {
