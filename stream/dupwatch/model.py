@@ -13,7 +13,9 @@ from dupwatch import times
 
 Status = Literal["original", "duplicate", "skipped", "invalid"]
 STATUSES: tuple[Status, ...] = ("original", "duplicate", "skipped", "invalid")
-MatchKind = Literal["exact", "near", "disguised", "contained"]
+MatchKind = Literal["exact", "near", "disguised", "contained", "template"]
+# The parts of a post that are not its own message. A footer counts as a signature.
+Place = Literal["quotation", "signature"]
 
 MAX_TEXT_CHARACTERS = 1_000_000
 MAX_ID_BYTES = 2048

@@ -2,18 +2,28 @@
 
 import re
 import string
+from collections.abc import Callable
 from operator import ne
+from typing import NamedTuple
 
 import regex
 
+from dupwatch.cleaning import mail
 from dupwatch.cleaning.characters import fold
 from dupwatch.cleaning.squeezed import width
+from dupwatch.model import Place
 
 # With fewer letters of its own than this, a post is what it quotes or signs: spam is sent that way too.
 LEAST_OWN = 16
 
-_QUOTED_LINES = re.compile(r"^(?:[^\n]{0,200} wrote:\s{1,4})?[ \t]{0,4}>(?![_.<:])[^\n]*+", re.MULTILINE)
-_SIGNATURE = re.compile(r"\n(?:-- ?|_{8,}+|-{3,}+ ?Original Message ?-{3,}+)\r?\n.*", re.DOTALL)
+# Footers are looked for twice, since a phone puts its own above the mail that it quotes.
+_SPLITS: tuple[tuple[Place, Callable[[str], mail.Split | None]], ...] = (
+    ("quotation", mail.split_history),
+    ("signature", mail.split_footers),
+    ("signature", mail.split_signature),
+    ("quotation", mail.split_quotations),
+    ("signature", mail.split_footers),
+)
 _HASHTAG_RUN = regex.compile(r"(?<!\S)#\w++(?:[\s,]*+#\w++){2,}+(?![^\s,.!])")
 _MIXED = re.compile(r"[0-9][A-Za-z]++[0-9]|[0-9](?<=[A-Za-z].)[0-9]*+[A-Za-z]")
 _LONG_WORD = re.compile(r"(?<![A-Za-z0-9])[A-Za-z0-9]{7,}+")
@@ -22,15 +32,32 @@ _KINDS = bytes.maketrans((string.digits + string.ascii_letters).encode(), b"0" *
 _UNSPEAKABLE = re.compile(r"[26]|[a-z][A-Z].{0,9}[a-z][A-Z]|[b-df-hj-np-tv-xzB-DF-HJ-NP-TV-XZ5789]{6}")
 
 
+class Message(NamedTuple):
+    own: str
+    set_aside: dict[Place, str]
+
+
 def letters_in(text: str) -> int:
     return width(fold(text).replace(" ", ""))
 
 
+def split_message(text: str) -> Message:
+    """Separates a post's own message from its quotations, and from its signature and footers."""
+    set_aside: dict[Place, str] = {}
+    for place, split_off in _SPLITS:
+        if not (split := split_off(text)):
+            continue
+        least_own = 1 if split.is_automatic else LEAST_OWN
+        if letters_in(split.rest) >= least_own:
+            text = split.rest
+            set_aside[place] = f"{split.removed}\n{set_aside.get(place, '')}"
+    return Message(text, set_aside)
+
+
 def without_asides(text: str) -> str:
-    """Quotations, a signature, runs of hashtags and random codes."""
+    """Removes quotations, signatures, footers, runs of hashtags and random codes."""
     if "\n" in text:
-        text = _own_part(_SIGNATURE.sub("", text), text)
-        text = _own_part(_QUOTED_LINES.sub("", text), text) if ">" in text else text
+        text = split_message(text).own
     if text.count("#") > 2:
         text = _own_part(_HASHTAG_RUN.sub(" ", text), text, LEAST_OWN // 2)
     if _MIXED.search(text):

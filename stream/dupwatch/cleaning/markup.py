@@ -24,8 +24,8 @@ _UNSEEN = ("script", "style", "template")
 _VOID = ("br", "hr", "img", "link", "meta", "wbr")
 # The parser takes quadratic time over tags and quotes that never close, so it gets only those that do.
 _TAG = re.compile(
-    rf"""(</?(?:{ELEMENTS}|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
-    r"""(?:[^<>=]|=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>=]++))*+|\s*+/?)>|<!--[^<]*?-->|<!doctype [^<>]*+>)""",
+    rf"""(</?(?:{ELEMENTS}|o:p|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
+    r"""(?:[^<>=]|=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>=]++))*+|\s*+/?)>|<!doctype [^<>]*+>)""",
     re.IGNORECASE,
 )
 _HIDING = re.compile(
@@ -46,6 +46,7 @@ def unescaped(text: str) -> str:
 def rendered(text: str) -> str:
     if "]" in text:
         text = BBCODE.sub(_as_html, _without_markdown_links(text))
+    text = _without_comments(text)
     if "<" not in text or len(parts := _TAG.split(text)) == 1:
         return text
     page = _Page()
@@ -55,6 +56,16 @@ def rendered(text: str) -> str:
         elif part:
             page.handle_data(part)
     return "".join(page.pieces)
+
+
+def _without_comments(text: str) -> str:
+    """A comment may hold tags, as those in Outlook's mail do. One that is never closed stays text."""
+    pieces = []
+    position = 0
+    while (start := text.find("<!--", position)) >= 0 and (end := text.find("-->", start + 2)) >= 0:
+        pieces.append(text[position:start])
+        position = end + len("-->")
+    return "".join(pieces) + text[position:]
 
 
 def _without_markdown_links(text: str) -> str:

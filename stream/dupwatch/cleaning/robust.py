@@ -4,9 +4,10 @@ import re
 
 from dupwatch.cleaning import addresses, markup
 from dupwatch.cleaning.addresses import UNSPACED
-from dupwatch.cleaning.asides import without_asides
+from dupwatch.cleaning.asides import split_message, without_asides
 from dupwatch.cleaning.characters import INVISIBLE, normalised
 from dupwatch.cleaning.masks import unmasked
+from dupwatch.model import Place
 
 _BARE_LINK_HINT = re.compile(r"\.[A-Za-z]{2,24}/")
 _BARE_LINK = re.compile(
@@ -19,15 +20,28 @@ _NOSTR_MENTION = re.compile(r"\b(?:nostr:)?n(?:pub|profile)1[a-z0-9]{20,}+")
 _EMOJI_CODE = re.compile(r"<a?:\w++:\d++>|:(?<![A-Za-z0-9]:)[a-z][a-z0-9_+-]{1,60}+:(?![A-Za-z0-9/])")
 _LEET_SYMBOL = re.compile(r"[$@!](?:(?<=[^\W\d_].)(?=[$@!]{0,3}[^\W_])|(?<=[A-Za-z][$@])|(?<=\$)(?=[A-Za-z]))", re.A)
 _LETTER_OF_SYMBOL = {"$": "s", "@": "a", "!": "i"}
+_MAY_BREAK_A_LINE = "\n<[&＜［"
 
 
 def words_in(text: str, keep_links: bool, keep_mentions: bool) -> str:
     """The post's own words as its reader sees them, ready for folding."""
+    words = _all_words_in(text, keep_links, keep_mentions)
+    return words if keep_links or keep_mentions else without_asides(words)
+
+
+def set_aside_in(text: str, keep_links: bool, keep_mentions: bool) -> dict[Place, str]:
+    """The quotations and signatures that `words_in` leaves out."""
+    if keep_links or keep_mentions or not any(character in text for character in _MAY_BREAK_A_LINE):
+        return {}
+    words = _all_words_in(text, keep_links, keep_mentions)
+    return split_message(words).set_aside if "\n" in words else {}
+
+
+def _all_words_in(text: str, keep_links: bool, keep_mentions: bool) -> str:
     words = _without_addresses(_visible_text(text), keep_links, keep_mentions)
     if words.count(":") > 1:
         words = _EMOJI_CODE.sub(" ", words)
-    words = _LEET_SYMBOL.sub(lambda symbol: _LETTER_OF_SYMBOL[symbol[0]], words)
-    return words if keep_links or keep_mentions else without_asides(words)
+    return _LEET_SYMBOL.sub(lambda symbol: _LETTER_OF_SYMBOL[symbol[0]], words)
 
 
 def signs_in(text: str) -> str:
