@@ -1,4 +1,4 @@
-"""Precision, recall and F1 of dupwatch, its peers and three baselines on labelled sets; then disguises and articles."""
+"""Scores dupwatch, its peers and three baselines on real campaigns, labelled sets, disguises and articles."""
 
 import argparse
 import contextlib
@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import mean
 
-from benchmarks import disguises, display, peers
+from benchmarks import campaigns, disguises, display, peers
 from benchmarks.generated import Feed
 from benchmarks.scoring import Flags, Row, labelled_sets, load, plain, score
 from dupwatch import Detector, Index
@@ -17,6 +17,7 @@ from tests.support.commands import jsonl, rows
 
 METHODS = {
     "dupwatch robust": lambda texts: _flags(texts),
+    "dupwatch robust, no templates": lambda texts: _flags(texts, "--no-templates"),
     "dupwatch posts": lambda texts: _flags(texts, "--profile", "posts"),
     "dupwatch classic": lambda texts: _flags(texts, "--profile", "classic"),
     "rensa": peers.rensa,
@@ -79,7 +80,7 @@ def among(texts: Sequence[str], background: int) -> None:
         tempfile.TemporaryDirectory() as folder,
         contextlib.closing(servers.Redis(server_binary(), Path(folder))) as redis,
     ):
-        detector, index = Detector(redis.url), Index(redis.url)
+        detector, index = Detector(redis.url, templates=False), Index(redis.url)
         for start in range(0, background, 10_000):
             detector.check_many((f"-1{name}", text) for name, text in feed.posts(start, start + 10_000))
 
@@ -108,7 +109,13 @@ def articles(stories: Sequence[str]) -> None:
             *(sum(low <= overlap < high for overlap in overlaps) for low, high in ((0.8, 2), (0.5, 0.8), (0, 0.5))),
         ]
 
-    choices = ("--profile robust", "--profile posts", "--features shingles --no-disguises", "--similarity 0.85")
+    choices = (
+        "--profile robust",
+        "--no-templates",
+        "--profile posts",
+        "--features shingles --no-disguises --no-templates",
+        "--similarity 0.85",
+    )
     display.table("Newswire", ["", "0.8 and over", "0.5 to 0.8", "under 0.5"], map(sorted_flags, choices))
 
 
@@ -122,8 +129,11 @@ def main() -> None:
     tweets = [row["text"] for row in sets["tweets"]]
     if arguments.among:
         return among(tweets, arguments.among)
+    compared = ("dupwatch robust", "dupwatch robust, no templates", "dupwatch posts", "rensa", "datasketch")
+    methods = {name: METHODS[name] for name in compared}
+    campaigns.report(arguments.data / "campaigns", methods)
     f1_scores(sets, arguments.plot)
-    disguised(tweets, {name: METHODS[name] for name in ("dupwatch robust", "dupwatch posts", "rensa", "datasketch")})
+    disguised(tweets, methods)
     articles([row["text"] for row in load(arguments.data / "unlabelled" / "newswire.jsonl.gz")])
 
 

@@ -11,7 +11,7 @@ from benchmarks.filling import snapshot
 from benchmarks.generated import PLANT_EVERY
 from benchmarks.writers import STEP, Feeder, cpu_of
 from dupwatch import Detector, Post
-from tests.support.posts import BRIDGE, edited, word
+from tests.support.posts import BRIDGE, edited, sentence, word
 
 _STEPS = 16
 
@@ -68,6 +68,9 @@ def waves(bench: Bench) -> None:
         "50,000 variants": [f"{edited(BRIDGE, number)} {word(rng)} {rng.randrange(10**4)}" for number in range(50_000)],
         "1,000,000 exact copies": [BRIDGE] * 1_000_000,
     }
+    if bench.profile == "robust":
+        for size in (1000, 1_000_000):
+            kinds[f"{size:,} posts of one template"] = [f"{BRIDGE} {sentence(number, 8)}" for number in range(size)]
 
     def measured(name: str) -> list[object]:
         bench.empty_redis()

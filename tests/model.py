@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from itertools import count
 
+from dupwatch.cleaning.squeezed import as_letters
+from dupwatch.judging import rule, templates
+
 
 @dataclass
 class Held:
@@ -11,16 +14,16 @@ class Held:
     text: str
     time: int
     seniority: int
-    fingerprint: int | None  # None once it has been edited down to nothing
-    verdict: tuple | None  # duplicate_of, cluster, distance, copies, authors
+    traits: rule.Traits | None  # None once it has been edited down to nothing
+    verdict: tuple | None  # duplicate_of, cluster, distance, match, copies, authors
     cluster: str
     author: str
     replaced: list  # for each earlier version: its text, its verdict, and the position of the edit
 
 
 class Model:
-    def __init__(self, fingerprint_of, threshold, retention, cap):
-        self._fingerprint_of, self._threshold, self._retention, self._cap = fingerprint_of, threshold, retention, cap
+    def __init__(self, traits_of, settings, retention, cap):
+        self._traits_of, self._settings, self._retention, self._cap = traits_of, settings, retention, cap
         self._arrivals = count()
         self.held = []
 
@@ -32,7 +35,7 @@ class Model:
 
     def judge(self, now, scope, post_id, text, position, author):
         self.expire(now)
-        fingerprint = self._fingerprint_of(text)
+        traits = self._traits_of(text)
         old = next((post for post in self.held if (post.scope, post.id) == (scope, post_id)), None)
         if old:
             for old_text, verdict, edited_at in old.replaced:
@@ -41,35 +44,48 @@ class Model:
             if old.text == text:
                 return old.verdict
             self.held.remove(old)
-        if fingerprint is None:
+        if traits is None:
             verdict, cluster = None, old and old.cluster
         else:
-            verdict = self._nearest(scope, fingerprint, old) or (None, post_id, None)
+            verdict = self._match(scope, traits, old) or (None, post_id, None, None)
             cluster = verdict[1]
-            family = [
-                post.author for post in self.held if (post.scope, post.cluster) == (scope, cluster) and post.verdict
-            ]
+            family = [post.author for post in self._members(scope, cluster)]
             verdict = (*verdict, len(family) + 1, len({author, *family} - {""}))
         if old or verdict:
             seniority = old.seniority if old else next(self._arrivals)
             replaced = [*old.replaced, (old.text, old.verdict, position)][-8:] if old else []
-            self.held.append(
-                Held(scope, post_id, text, now, seniority, fingerprint, verdict, cluster, author, replaced)
-            )
+            self.held.append(Held(scope, post_id, text, now, seniority, traits, verdict, cluster, author, replaced))
         in_scope = [post for post in self.held if post.scope == scope]
         if self._cap and len(in_scope) > self._cap:
             self.held.remove(in_scope[0])
         return verdict
 
-    def _nearest(self, scope, fingerprint, old):
+    def _members(self, scope, cluster):
+        return [post for post in self.held if (post.scope, post.cluster) == (scope, cluster) and post.verdict]
+
+    def _match(self, scope, ours, old):
         def is_later_relative(post):
             return old and (post.cluster == old.id or (post.cluster == old.cluster and post.seniority > old.seniority))
 
-        matches = [
-            (post.id, post.cluster, (post.fingerprint ^ fingerprint).bit_count())
-            for post in self.held
-            if post.scope == scope and post.fingerprint is not None and not is_later_relative(post)
-        ]
-        return min(
-            (match for match in matches if match[2] <= self._threshold), key=lambda match: match[2], default=None
-        )
+        earliest = {}
+        for post in self.held:
+            if post.scope == scope and post.traits and not is_later_relative(post):
+                earliest.setdefault(post.traits, post)
+        if twin := earliest.get(ours):
+            return twin.id, twin.cluster, 0, "exact"
+        return self._best(scope, ours, list(earliest.values()))
+
+    def _best(self, scope, ours, posts):
+        settings, matches = self._settings, []
+        stretches = rule.large_stretches(ours, {at: post.traits for at, post in enumerate(posts)}, settings)
+        for at, post in enumerate(posts):
+            distance = rule.distance_between(ours.fingerprint, post.traits.fingerprint)
+            size = len(self._members(scope, post.cluster)) if settings.templates else 1
+            match, overlap = rule.compare(ours, post.traits, distance, settings).match, 2
+            may_be_template = settings.templates and not match and at in stretches
+            if may_be_template and templates.is_crowded(stretches[at], [*stretches.values()], lambda size=size: size):
+                shorter = min(len(as_letters(traits.wording)) for traits in (ours, post.traits))
+                match, overlap = "template", stretches[at].bit_count() / shorter
+            if match:
+                matches.append(((-size, -overlap, distance, at), (post.id, post.cluster, distance, match)))
+        return min(matches)[1] if matches else None

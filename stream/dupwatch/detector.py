@@ -113,7 +113,13 @@ class Detector:
         post = Post("-", text, scope=scope, features=features)
         with self._patience.call():
             return self._patience.insist(
-                look_up, reader, self._fingerprinter, self._pipeline.frequencies.current, post, limit
+                look_up,
+                reader,
+                self._pipeline.lists,
+                self._fingerprinter,
+                self._pipeline.frequencies.current,
+                post,
+                limit,
             )
 
     async def acheck(

@@ -75,6 +75,7 @@ class Index:
         self._redis, self._name, self._password, self._clock = redis, index, password, clock
         self._data_dir = data_dir or default_data_dir()
         self._opened: Store | None = None
+        self._lists: lists.CachedLists | None = None
         self._copy: tuple[dict[str, Tally], Store] | None = None  # of a format-1 index, with what it then held
 
     def _store(self, create_folder: bool = False) -> Store:
@@ -93,6 +94,7 @@ class Index:
         if self._opened:
             self._opened.close()
         self._opened = None
+        self._lists = None
 
     def __enter__(self) -> Self:
         return self
@@ -152,16 +154,18 @@ class Index:
             raise InputError("give exactly one of a text, a fingerprint and an id")
         reader = self._reader()
         reader.settings = adopt(reader.settings, {} if threshold is None else {"threshold": threshold}, self._name)
+        listed = self._lists = self._lists or lists.CachedLists(self._store())
         if text is not None:
             from dupwatch.lookup import look_up
 
-            return look_up(reader, *self._fingerprinting(reader.settings), Post("-", text, scope=scope), limit)
+            return look_up(reader, listed, *self._fingerprinting(reader.settings), Post("-", text, scope=scope), limit)
         if fingerprint is not None:
             value = _fingerprint_bytes(fingerprint, reader.settings.bits)
             under = keys.search_keys(scope, reader.settings.segment_keys(value), reader.settings)
-            return reader.ask(lambda view: matching.near(view, scope, Traits(value, b"", b""), under, limit))
+            traits = Traits(value, b"", b"")
+            return reader.ask(lambda view: matching.near(view, scope, traits, under, limit, listed.of(view)))
         record = self._record(reader, scope, str(id))
-        return reader.ask(lambda view: matching.near_record(view, record, limit, without=record.id))
+        return reader.ask(lambda view: matching.near_record(view, record, limit, listed.of(view), without=record.id))
 
     def segments(self, id: Id, *, scope: str = "") -> list[Segment]:
         """For each segment of a stored post, its Redis set and the posts that share it."""
@@ -214,7 +218,8 @@ class Index:
     def lists(self, *, scope: str | None = None) -> list[ListEntry]:
         """The entries of both lists that hold for a scope."""
         self._store().require()
-        return [entry for entry, _ in lists.load(self._store()) if scope is None or entry.scope in (None, scope)]
+        entries = (listed.entry for listed in lists.load(self._store()))
+        return [entry for entry in entries if scope is None or entry.scope in (None, scope)]
 
     def unlist(self, ids: Iterable[str]) -> int:
         """Remove entries, each named by its id or its label; returns how many there were."""
@@ -237,7 +242,7 @@ class Index:
                 made = list(maker.of_texts(given, self._stored_frequencies()))
             else:
                 made = [maker.of_cluster(reader, self._member(reader, scope or "", str(cluster)))]
-            entries = {entry.id: entry for entry, _ in made}
+            entries = {listed.entry.id: listed.entry for listed in made}
             if reader.connection.call("HLEN", reader.layout.names.lists) + len(entries) > listing.MOST_ENTRIES:
                 raise InputError(f"the lists hold at most {listing.MOST_ENTRIES:,} entries")
             lists.add(reader.store, writer, made)

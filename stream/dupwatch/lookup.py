@@ -7,11 +7,12 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import keys, matching
 from dupwatch.judging.view import View
 from dupwatch.model import Match, Post, fault_in
+from dupwatch.store.lists import CachedLists
 from dupwatch.store.reader import Reader
 
 
 def look_up(
-    reader: Reader, fingerprinter: Fingerprinter, frequencies: Frequencies, post: Post, limit: int
+    reader: Reader, lists: CachedLists, fingerprinter: Fingerprinter, frequencies: Frequencies, post: Post, limit: int
 ) -> list[Match]:
     if fault := fault_in(post):
         raise InputError(fault)
@@ -23,7 +24,7 @@ def look_up(
     def search(view: View) -> list[Match]:
         view.load_filed([keys.text_key(post.scope, batch.digests[0]), *under])
         if twin := view.twin(post.scope, batch.digests[0]):
-            return matching.near_record(view, twin[1], limit)
-        return matching.near(view, post.scope, traits_of(batch, reader.settings)[0], under, limit)
+            return matching.near_record(view, twin[1], limit, lists.of(view))
+        return matching.near(view, post.scope, traits_of(batch, reader.settings)[0], under, limit, lists.of(view))
 
     return reader.ask(search)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from typing import TypeVar
 
-from dupwatch.arrivals import arrivals_of
+from dupwatch.arrivals import add_passages, arrivals_of
 from dupwatch.client.patience import UnavailableError
 from dupwatch.errors import ServerError
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
@@ -16,14 +16,13 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import decisions, keys
 from dupwatch.judging.decisions import Decision
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.lists import Lists
 from dupwatch.judging.searching import Searches
 from dupwatch.judging.shelves import Shelves
 from dupwatch.model import Post, Verdict
 from dupwatch.opening import OpenIndex
-from dupwatch.store import lists
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.frequencies import SharedFrequencies
+from dupwatch.store.lists import CachedLists
 from dupwatch.store.snapshot import Wanted
 from dupwatch.verdicts import verdict_of
 
@@ -43,6 +42,7 @@ class _Run:
     arrivals: decisions.Batch
     reading: Callable[[], Draft] | None = None
     loaded: Draft | None = None
+    has_passages: bool = False
     searches: Searches = field(init=False)
 
     def wanted(self) -> Wanted:
@@ -60,7 +60,7 @@ class Pipeline:
         self._patience = index.store.connection.patience
         self.frequencies = SharedFrequencies(index.store)
         self._source, self._seen = secrets.token_hex(8), 0
-        self._lists, self._lists_version = Lists((), index.meta.settings), 0
+        self.lists = CachedLists(index.store)
 
     def load_kernels(self) -> None:
         """So that the first post does not wait for them, perhaps while it holds a turn."""
@@ -112,16 +112,18 @@ class Pipeline:
             yield _Run(block, batch, run, arrivals)
 
     def _start_loading(self, run: _Run, draft: Draft) -> Callable[[], Searches]:
-        if draft.state.lists != self._lists_version:
-            self._lists, self._lists_version = Lists(lists.load(self._index.store), draft.settings), draft.state.lists
-        return decisions.start_loading(draft, run.arrivals)
+        lists = self.lists.of(draft)
+        if lists.has_blocks and not run.has_passages:
+            add_passages(run.arrivals.posts, self._fingerprinter, self.frequencies.current, draft.settings)
+            run.has_passages = True
+        return decisions.start_loading(draft, run.arrivals, lists)
 
     def _commit(self, run: _Run) -> Decision:
         def load(draft: Draft) -> None:
             run.searches = self._start_loading(run, draft)()
 
         def decide(draft: Draft) -> Decision:
-            return decisions.decide(draft, run.searches, self._lists, posts=run.arrivals.posts)
+            return decisions.decide(draft, run.searches, posts=run.arrivals.posts)
 
         def attempt() -> Decision:
             loaded, run.loaded = run.loaded, None

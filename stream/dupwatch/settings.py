@@ -45,6 +45,8 @@ class Options(TypedDict, total=False):
     ignore_same_author: bool
     wave_size: int
     wave_window: float | str
+    templates: bool
+    keep_text: int
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,8 @@ class Settings:
     ignore_same_author: bool = False
     wave_size: int = 0
     wave_window: float = 300
+    templates: bool = False
+    keep_text: int = 0
 
     @functools.cached_property
     def is_robust(self) -> bool:
@@ -115,16 +119,16 @@ class Settings:
 
 
 # Stating one of these changes it for every process on the index.
-SHARED = ("retention", "max_posts", "excerpts", "freeze")
+SHARED = ("retention", "max_posts", "excerpts", "freeze", "keep_text")
 # Stating one of these changes it for that process alone.
-PER_PROCESS = ("threshold", "min_length", "disguises", "ignore_same_author", "wave_size", "wave_window")
+PER_PROCESS = ("threshold", "min_length", "disguises", "ignore_same_author", "wave_size", "wave_window", "templates")
 # The rest are fixed when an index is created.
 FIXED = tuple(name for name in Settings.__annotations__ if name not in SHARED + PER_PROCESS)
 # An index may have been created before these were.
-OPTIONAL = ("disguises", "ignore", "ignore_same_author", "wave_size", "wave_window")
+OPTIONAL = ("disguises", "ignore", "ignore_same_author", "wave_size", "wave_window", "templates", "keep_text")
 
 PROFILES = {
-    "robust": Settings(profile="robust", samples=20, threshold=256, disguises=True),
+    "robust": Settings(profile="robust", samples=20, threshold=256, disguises=True, templates=True, keep_text=2000),
     "posts": Settings(),
     "classic": Settings(
         profile="classic", bits=64, samples=0, features="words", grams=(1,), long_grams=0, max_tf=255, threshold=3
@@ -144,6 +148,7 @@ _RANGES = {
     "min_length": (0, 1_000_000),
     "wave_size": (0, 1_000_000),
     "max_posts": (0, 900_000_000),
+    "keep_text": (0, 16_000),
 }
 _TYPES = get_type_hints(Options)
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 7 * 86400}
@@ -160,6 +165,11 @@ def create(stated: Mapping[str, Any]) -> Settings:
     if values.get("weights") == "tf":
         implied["max_tf"] = 255
     return _applied(replace(profile, **implied), values)
+
+
+def restore(stored: Mapping[str, Any]) -> Settings:
+    """The settings that an index or an export holds. What came after its release is off in it."""
+    return create({"templates": False, "keep_text": 0, **stored})
 
 
 def adopt(stored: Settings, stated: Mapping[str, Any], index: str) -> Settings:
@@ -267,9 +277,11 @@ def _applied(base: Settings, values: dict[str, Any]) -> Settings:
         values["threshold"] = int(values.get("bits", base.bits) * angle / math.pi + 1e-9)
     if "threshold" in values:
         values.setdefault("disguises", False)
+        values.setdefault("templates", False)
     settings = replace(base, **values)
-    if settings.disguises and not settings.is_robust:
-        raise SettingsError(f"disguises needs the profile robust, and this is {settings.profile}")
+    for name in ("disguises", "templates"):
+        if getattr(settings, name) and not settings.is_robust:
+            raise SettingsError(f"{name} needs the profile robust, and this is {settings.profile}")
     if settings.wave_size == 1 or not settings.wave_window:
         raise SettingsError("a wave needs a wave_size of at least 2, and a wave_window above 0")
     if settings.bits % 32:

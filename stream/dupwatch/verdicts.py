@@ -3,14 +3,14 @@
 from dupwatch import times
 from dupwatch.judging.decisions import Arrival
 from dupwatch.judging.records import Outcome, excerpt
-from dupwatch.model import Verdict, Wave, similarity
+from dupwatch.model import Place, Verdict, Wave, similarity
 from dupwatch.settings import Settings
 
 
 def verdict_of(post: Arrival, outcome: Outcome | None, reason_to_skip: str | None, settings: Settings) -> Verdict:
     if not outcome:
         return Verdict(post.id, "skipped", reason=reason_to_skip, scope=post.scope)
-    distance, match, cluster, fingerprint, kind, label, (copies, authors, first, latest) = outcome
+    distance, match, cluster, fingerprint, kind, label, (copies, authors, first, latest), found_in = outcome
     if label and not match:
         return Verdict(post.id, "skipped", reason=f"on the allow list: {label}", scope=post.scope, label=label)
     wave = None
@@ -25,7 +25,7 @@ def verdict_of(post: Arrival, outcome: Outcome | None, reason_to_skip: str | Non
         distance,
         None if distance is None else similarity(distance, settings.bits),
         fingerprint.hex(),
-        f"on the block list: {label}" if label else None,
+        _why_blocked(label, found_in) if label else None,
         post.scope,
         kind,
         copies,
@@ -33,3 +33,8 @@ def verdict_of(post: Arrival, outcome: Outcome | None, reason_to_skip: str | Non
         label or None,
         wave,
     )
+
+
+def _why_blocked(label: str, found_in: Place | None) -> str:
+    reason = f"on the block list: {label}"
+    return f"{reason} (found in a {found_in})" if found_in else reason

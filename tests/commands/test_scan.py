@@ -178,7 +178,8 @@ def test_the_demo_shows_verdicts_and_cleans_up(tmp_path):
         demo.terminate()
         shown = demo.stdout.read().splitlines()
     assert (demo.returncode, {"disguised", "contained"} <= set(matches)) == (0, True)
-    assert [line.split()[0] for line in shown[:38]].count("duplicate") == 22
+    assert [line.split()[0] for line in shown[:46]].count("duplicate") == 27
+    assert all("template of" in line for line in shown[41:46])
     assert list(tmp_path.iterdir()) == []
 
 

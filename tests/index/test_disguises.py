@@ -69,12 +69,14 @@ def test_a_stated_threshold_is_the_limit_unless_disguises_are_asked_for(open_det
 
 
 @pytest.mark.parametrize("words", [16, 60, 400])
-def test_replies_to_one_text_of_any_length_are_not_its_duplicates(detector, words):
+def test_replies_to_one_text_of_any_length_are_not_its_duplicates_as_pairs(open_detector, words):
+    detector = open_detector(templates=False)
     replies = [(n, f"{sentence(0, words)} {sentence(n, words // 3)}") for n in range(1, 9)]
     assert {verdict.status for verdict in detector.check_many(replies)} == {"original"}
 
 
-def test_long_texts_that_share_only_their_ends_do_not_match_but_their_disguises_do(detector, server):
+def test_long_texts_that_share_only_their_ends_do_not_match_but_their_disguises_do(open_detector, server):
+    detector = open_detector(templates=False, keep_text=0)
     head, foot = sentence(1, 120), sentence(2, 120)
     pages = [(n, f"{head} {sentence(10 + n, 900)} {foot}") for n in range(3)]
     verdicts = detector.check_many([*pages, (3, leet(pages[0][1]))])

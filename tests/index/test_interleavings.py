@@ -9,7 +9,7 @@ from collections import defaultdict
 
 import pytest
 
-from dupwatch import Detector, Index, Post, pipeline, upkeep
+from dupwatch import Detector, Index, Post, arrivals, pipeline, upkeep
 from dupwatch.client.connection import Connection
 from dupwatch.client.topology import slot_of
 from dupwatch.client.wire import tagged
@@ -19,17 +19,20 @@ from dupwatch.judging import decisions, maintenance
 from dupwatch.settings import create
 from dupwatch.store import commits, stripes, writer
 from tests.model import Model
-from tests.support.posts import BRIDGE, distinct
+from tests.support.posts import BRIDGE, distinct, sentence
 
 SETTINGS = {"disguises": False, "wave_size": 2, "weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
 TEXTS = [shape(f"{text} {ending}") for _, text in distinct(2) for ending in "abc" for shape in (str, str.upper)]
+# Four variants of one form letter, one of them also with a further word.
+FORM_LETTERS = [f"{sentence(100, 18)} {sentence(101 + number, 9)}" for number in range(4)]
+FORM_LETTERS += [FORM_LETTERS[0].upper(), f"{FORM_LETTERS[0]} a"]
 HEAD = "dupwatch:{default}:head"
 
 
 @functools.cache
-def fingerprint_of(text):
+def traits_of(text):
     batch = Fingerprinter(create(SETTINGS)).fingerprint([Post("-", text)], Frequencies())
-    return int.from_bytes(batch.fingerprints[0].tobytes()) if text else None
+    return arrivals.traits_of(batch, create(SETTINGS))[0] if text else None
 
 
 class Crash(BaseException):
@@ -125,7 +128,9 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
     monkeypatch.setattr(commits, "RECORDS_PER_BUCKET", rng.choice([0, 32]))  # with 0, buckets split at every commit
     monkeypatch.setattr(stripes, "_MEMBERS_A_CALL", rng.choice([8, 1000]))
     monkeypatch.setattr("dupwatch.store.frequencies._SYNC_SECONDS", 9999)
-    texts = TEXTS + [""] * (0 if cap else 2)
+    has_templates = seed % 3 > 0
+    texts = [*FORM_LETTERS * 2, *TEXTS[:3]] if seed % 3 == 1 else TEXTS
+    texts = texts + [""] * (0 if cap else 2)
     log = [
         Post(
             str(rng.randrange(7)),
@@ -136,7 +141,7 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
         )
         for at in range(60)
     ]
-    spares = [open_detector(**SETTINGS, max_posts=cap, shards=shards) for _ in range(3)]
+    spares = [open_detector(**SETTINGS, max_posts=cap, shards=shards, templates=has_templates) for _ in range(3)]
     stage, told = Stage(rng, server.client, clock, monkeypatch), []
 
     def judge(detector):
@@ -159,20 +164,20 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
 
     stage.play([*(functools.partial(judge, detector) for detector in spares), tend])
 
-    model, said = Model(fingerprint_of, spares[0].settings.threshold, 10_000, cap), defaultdict(set)
+    model, said = Model(traits_of, spares[0].settings, 10_000, cap), defaultdict(set)
     for now, arguments, result in stage.journal:
         if "ids" in arguments:
             model.forget(**arguments)
         for post, outcome in zip(arguments["posts"], result.outcomes, strict=True) if "posts" in arguments else ():
             verdict = model.judge(now, post.scope, post.id, post.text, post.origin[1], post.author)
             assert (
-                outcome and (outcome.duplicate_of, outcome.cluster, outcome.distance, *outcome.counts[:2])
+                outcome
+                and (outcome.duplicate_of, outcome.cluster, outcome.distance, outcome.match, *outcome.counts[:2])
             ) == verdict
-            said[post.origin].add(verdict or (None,) * 5)
+            said[post.origin].add(verdict or (None,) * 6)
     for post, verdict in told:
-        assert (verdict.duplicate_of, verdict.cluster, verdict.distance, verdict.copies, verdict.authors) in said[
-            post.origin
-        ]
+        found = (verdict.duplicate_of, verdict.cluster, verdict.distance, verdict.match)
+        assert (*found, verdict.copies, verdict.authors) in said[post.origin]
     assert (len(told) > 60, stage.crashes > 0) == (True, True)
 
     assert index.check().problems == []
@@ -182,6 +187,7 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
     living = [post for post in model.held if post.verdict]
     assert index.totals().posts == len(living)
     for post in living:
+        assert index.show(post.id, scope=post.scope).text == post.text
         family = [other.id for other in living if (other.scope, other.cluster) == (post.scope, post.cluster)]
         assert [member.id for member in index.cluster(post.cluster, scope=post.scope)] == family or len(family) == 1
 

@@ -76,8 +76,8 @@ def test_a_user_with_only_read_commands_can_use_every_reading_verb(start_redis, 
             index.forget("0")
 
 
-def test_a_text_is_never_stored_as_it_came_and_excerpts_can_be_off(open_detector, server):
-    open_detector().check_many([(1, "short one"), (2, "short one")])
+def test_without_keep_text_no_text_is_stored_as_it_came_and_excerpts_can_be_off(open_detector, server):
+    open_detector(keep_text=0).check_many([(1, "short one"), (2, "short one")])
     open_detector(index="bare", excerpts=False).check_many([(1, BRIDGE), (2, BRIDGE)])
     stored = repr(contents(server.client))
     assert ("short" in stored, "short one" in stored, "river" in stored) == (True, False, False)

@@ -1,6 +1,8 @@
-"""Format 1, from the fixtures and from the release that wrote it."""
+"""Formats 1 and 2, from the fixtures and from the releases that wrote them."""
 
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -10,7 +12,7 @@ from dupwatch.admin import format1
 from dupwatch.store.layout import kind_of
 from tests.support.commands import as_json, jsonl, rows, run
 from tests.support.posts import BAKERY, BRIDGE, edited, mixed, sentence
-from tests.support.releases import FORMAT_1, environment_of
+from tests.support.releases import FORMAT_1, FORMAT_2, environment_of
 from tests.support.servers import contents
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -28,11 +30,12 @@ def old_server(start_redis, tmp_path):
 def assert_whole(url):
     with Detector(url) as detector, Index(url) as index:
         assert (index.check().problems, index.stats().posts, index.scopes()) == ([], 43, ["", "forum"])
-        assert (index.frequencies("river")[0].documents, index.stats().format) == (3, 2)
+        assert (index.frequencies("river")[0].documents, index.stats().format) == (3, 3)
         assert detector.check("copy", BRIDGE).duplicate_of == "bridge"  # a redelivery
         assert detector.check("near", BRIDGE + " please").duplicate_of == "bridge"
         assert detector.check("near", sentence(3) + " x", scope="forum").cluster == "12"
         assert detector.check_many([Post("edited", BRIDGE + " ok", origin=("log", 1))])[0].duplicate_of == "bridge"
+        assert (detector.settings.templates, index.show("near").text) == (False, None)
         assert detector.counters["index_resets"] == detector.counters["lost_writes"] == 0
 
 
@@ -101,8 +104,9 @@ def test_an_index_that_has_lost_its_settings_is_still_upgraded(old_server):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("kept", ["on Redis", "in a data folder", "as an export"])
-def test_what_the_first_release_stored_gives_the_verdicts_that_it_would(server, kept):
-    old, place = environment_of(FORMAT_1), ["--redis", server.url] if kept == "on Redis" else ["--data-dir", "kept"]
+@pytest.mark.parametrize("release", [FORMAT_1, FORMAT_2])
+def test_what_an_earlier_release_stored_gives_the_verdicts_that_it_would(server, release, kept):
+    old, place = environment_of(release), ["--redis", server.url] if kept == "on Redis" else ["--data-dir", "kept"]
     Path("posts.jsonl").write_bytes(jsonl(POSTS))
     first = rows("scan", "posts.jsonl", *place, env=old)
     run("index", "export", "old.jsonl", *place, env=old)
@@ -118,7 +122,51 @@ def test_what_the_first_release_stored_gives_the_verdicts_that_it_would(server, 
         for where, env in ((place, None), (["--data-dir", "twin"], old))
     ]
     assert_extends(*later)
-    assert "has format 2" in run("scan", "posts.jsonl", *place, env=old, code=3).err
+    assert "has format 3" in run("scan", "posts.jsonl", *place, env=old, code=3).err
+
+
+def test_format_2_is_read_as_it_is(start_redis, tmp_path):
+    shutil.copy(FIXTURES / "format-2.rdb", tmp_path / "dump.rdb")
+    server = start_redis(folder=tmp_path)
+    before = contents(server.client)
+    with Index(server.url) as index:
+        assert (index.stats().format, index.show("copy").duplicate_of, index.check().ok) == (2, "bridge", True)
+    assert contents(server.client) == before
+
+
+@pytest.mark.slow
+def test_a_robust_index_of_format_2_takes_up_what_is_new_only_when_it_is_stated(server):
+    letter = sentence(1, 400)
+    variants = [(f"v{number}", f"{BRIDGE} {sentence(number, 8)}") for number in range(6)]
+    earlier = jsonl([("letter", letter), *variants[:4]])
+    rows("scan", "-", "--redis", server.url, stdin=earlier, env=environment_of(FORMAT_2))
+    with Detector(server.url) as detector, Index(server.url) as index:
+        assert detector.check(*variants[4]).status == "original"
+        assert detector.check("before", f"{sentence(2, 90)} {letter}").duplicate_of == "letter"
+        assert detector.check("after", f"{letter} {sentence(3, 90)}").duplicate_of == "letter"
+        assert index.show("after").text is None
+    with Detector(server.url, templates=True, keep_text=20) as detector, Index(server.url) as index:
+        assert detector.check(*variants[5]).match == "template"
+        assert index.show("v5").text == BRIDGE[:20]
+
+
+@pytest.mark.slow
+def test_a_running_writer_of_format_2_stops_at_the_upgrade(server):
+    program = (
+        "import sys, dupwatch\n"
+        "detector = dupwatch.Detector(sys.argv[1])\n"
+        "print(detector.check('a', 'hello').status, flush=True)\n"
+        "input()\n"
+        "detector.check('b', 'goodbye')"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    command = [sys.executable, "-c", program, server.url]
+    with subprocess.Popen(command, env=environment_of(FORMAT_2), text=True, **pipes) as old:
+        assert old.stdout.readline() == "original\n"
+        Detector(server.url).close()
+        assert "has format 3" in old.communicate("\n")[1]
+    with Index(server.url) as index:
+        assert index.totals().posts == 1
 
 
 def assert_extends(ours, theirs):

@@ -237,5 +237,5 @@ def test_the_embedded_server_is_shared_and_stops_with_its_last_user(tmp_path):
 def test_a_killed_embedded_server_comes_back_with_its_data():
     with Detector(data_dir="kept") as detector:
         detector.check(1, BRIDGE)
-        os.kill(redis.Redis(unix_socket_path="kept/dupwatch-socket/redis.sock").info()["process_id"], signal.SIGKILL)
+        os.kill(redis.Redis.from_url(detector._store._embedded.url).info()["process_id"], signal.SIGKILL)
         assert detector.check(2, BRIDGE).duplicate_of == "1"

@@ -6,6 +6,7 @@ import subprocess
 from tests.support.servers import ROOT
 
 FORMAT_1 = "7493f3f"
+FORMAT_2 = "468f2b2"
 
 
 def environment_of(commit):

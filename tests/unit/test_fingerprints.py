@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dupwatch import Post, SettingsError
+from dupwatch.cleaning.squeezed import with_digits
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import HALVE_AT, Frequencies
 from dupwatch.settings import create
@@ -74,7 +75,7 @@ def test_golden_values(case):
     batch = fingerprint([case["text"]], warmed(**stated), **stated)
     assert batch.fingerprints[0].tobytes().hex() == case["fingerprint"]
     assert (batch.keys[0].tolist(), batch.digests[0].hex()) == (case["keys"], case["digest"])
-    assert batch.squeezed[0].decode() == case.get("squeezed", "")
+    assert with_digits(batch.squeezed[0]) == case.get("squeezed", "")
 
 
 @pytest.mark.slow

@@ -17,14 +17,14 @@ from dupwatch.judging import keys, maintenance
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.lists import Listed
 from dupwatch.judging.records import ALONE, UNCOUNTED, Counts, Record, Role
-from dupwatch.settings import Settings, create
+from dupwatch.settings import Settings, restore
 from dupwatch.store import frequencies as stored_frequencies
 from dupwatch.store import lists
 from dupwatch.store.meta import Store
 from dupwatch.store.reader import Reader
 from dupwatch.store.writer import Writer
 
-_NAME, _VERSION = "dupwatch-export", 2
+_NAME, _VERSION = "dupwatch-export", 3
 _BINARY_FIELDS = ("digest", "text_hash", "fingerprint", "omitted", "history")
 
 
@@ -45,7 +45,7 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
     for record in (record for _, record in reader.all_records() if record.time >= expired_before):
         entry = {name: getattr(record, name) for name in Record.__slots__}
         entry |= {name: getattr(record, name).hex() for name in _BINARY_FIELDS}
-        del entry["samples"]
+        del entry["samples"], entry["shares_text"], entry["shared_texts"]
         entry["wording"] = record.wording.decode(errors="replace")
         put(entry | {"role": record.role.name.lower(), "keys": keys.search_values(record, settings)})
         posts += record.role != Role.BLANK
@@ -92,7 +92,7 @@ def _header(line: bytes) -> tuple[int, Settings, Frequencies, tuple[int, int, in
         version = None
     if version is None:
         raise InputError("this is not a dupwatch export, or it is cut short within its first line")
-    if version not in (1, _VERSION):
+    if version not in (1, 2, _VERSION):
         raise InputError(
             f"this export has version {version!r}, and this dupwatch reads versions up to {_VERSION}; upgrade dupwatch"
         )
@@ -101,7 +101,7 @@ def _header(line: bytes) -> tuple[int, Settings, Frequencies, tuple[int, int, in
         if len(counts) != 2 * SLOTS:
             raise ValueError("the frequencies have the wrong size")
         clock, stamp, time = map(int, header.get("time", (0, 0, 0)))
-        return version, create(header["settings"]), Frequencies(int(header["documents"]), counts), (clock, stamp, time)
+        return version, restore(header["settings"]), Frequencies(int(header["documents"]), counts), (clock, stamp, time)
     except (ValueError, KeyError, TypeError, zlib.error) as error:
         raise InputError(f"the export's first line is damaged: {error}") from None
 

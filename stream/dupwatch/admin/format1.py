@@ -8,6 +8,7 @@ import contextlib
 import functools
 import json
 import logging
+import secrets
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -158,6 +159,10 @@ def upgraded(store: Store, meta: Meta, shards: int | None = None) -> Meta:
     if meta.format == 1:
         stripes = json.dumps(store.labels_for(shards))
         store.swap(key, "format", "1", format=FORMAT, stripes=stripes, busy=MIGRATING, leftovers=1)
+        meta = store.require()
+    if meta.format == 2:
+        # Its records are valid as they are. The new token stops writers that would misread the new ones.
+        store.swap(key, "format", "2", format=FORMAT, token=secrets.token_hex(8))
         meta = store.require()
     if meta.busy == MIGRATING:
         log.info("upgrading %s to format %d", store, FORMAT)

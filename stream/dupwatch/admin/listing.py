@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 from dupwatch.admin import posts
 from dupwatch.arrivals import traits_of
+from dupwatch.cleaning.squeezed import as_letters
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.judging import keys, rule, templates
 from dupwatch.judging.lists import Kind, Listed, ListEntry
 from dupwatch.judging.records import Record
 from dupwatch.judging.rule import Traits
@@ -50,21 +52,31 @@ class Listing:
                 yield self._listed([(batch.digests[row], traits)], run[row].text[:_EXCERPT_CHARACTERS], None)
 
     def of_cluster(self, reader: Reader, member: Record) -> Listed:
-        """Its first few wordings. Only the indexed post of each has that."""
+        """Its first few wordings, which only their indexed posts have, and the stretch of a template wave."""
         members = posts.members(reader, member.scope, member.cluster, _MEMBERS_READ) or [member]
-        distinct = list({record.digest: record for record in members}.values())[:_WORDINGS_KEPT]
+        distinct = list({record.digest: record for record in members}.values())
 
         def indexed(view: View) -> list[Record]:
+            text_keys = [keys.text_key(record.scope, record.digest) for record in distinct]
+            view.load_filed(text_keys)
+            view.load_records(number for key in text_keys for number in view.under(key))
             return [(view.twin(record.scope, record.digest) or (0, record))[1] for record in distinct]
 
         excerpt = next((record.excerpt for record in members if record.excerpt), None)
-        return self._listed([(record.digest, record.traits) for record in reader.ask(indexed)], excerpt, member.cluster)
+        records = reader.ask(indexed)
+        texts = [(record.digest, record.traits) for record in records[:_WORDINGS_KEPT]]
+        listed = self._listed(texts, excerpt, member.cluster)
+        if self.kind == "block" and self.settings.excerpts and any(record.match == "template" for record in members):
+            wordings = [as_letters(record.wording) for record in records]
+            return listed._replace(templates=templates.templates_of(wordings, most=_WORDINGS_KEPT))
+        return listed
 
     def _listed(self, texts: list[tuple[bytes, Traits]], excerpt: str | None, cluster: str | None) -> Listed:
         """A text has one entry in a scope, so listing it again replaces that."""
         name = "list:" + hashlib.blake2b(repr(self.scope).encode() + texts[0][0], digest_size=6).hexdigest()
+        texts = [(digest, rule.as_stored(traits, self.settings)) for digest, traits in texts]
         if not self.settings.excerpts:
-            excerpt, texts = None, [(digest, traits._replace(wording=b"")) for digest, traits in texts]
+            excerpt = None
         return Listed(ListEntry(name, self.kind, self.label or name, self.scope, excerpt, cluster), texts)
 
 

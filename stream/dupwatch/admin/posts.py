@@ -1,12 +1,12 @@
 """Stored posts and clusters, as the ops verbs show them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import count, islice
 
 from dupwatch.client.wire import pairs
-from dupwatch.judging import keys
+from dupwatch.judging import kept_texts, keys
 from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
@@ -36,6 +36,7 @@ class StoredPost:
     authors: int | None
     author: str | None
     label: str | None
+    text: str | None = field(default=None, kw_only=True)  # as much of it as the index keeps
 
     @classmethod
     def of(cls, record: Record) -> "StoredPost":
@@ -55,6 +56,7 @@ class StoredPost:
             record.counts.authors,
             record.author or None,
             record.label or None,
+            text=record.text or None,
         )
 
 
@@ -74,7 +76,9 @@ class Cluster:
 def living_post(reader: Reader, scope: str, post_id: str) -> Record | None:
     def find(view: View) -> Record | None:
         found = view.post(scope, post_id)
-        return found[1] if found and found[1].role != Role.BLANK and found[1].time >= view.expired_before else None
+        if not found or found[1].role == Role.BLANK or found[1].time < view.expired_before:
+            return None
+        return kept_texts.with_own_texts(view, [found[1]])[0]
 
     return reader.ask(find)
 

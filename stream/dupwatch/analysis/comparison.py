@@ -2,18 +2,22 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 
 from dupwatch.analysis.corpus import Basis
 from dupwatch.arrivals import traits_of
+from dupwatch.cleaning.squeezed import CUT, as_letters, squeezed_positions
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
-from dupwatch.judging import keys, rule
-from dupwatch.judging.rule import Finding
+from dupwatch.judging import keys, rule, templates
+from dupwatch.judging.rule import Finding, Traits
+from dupwatch.judging.stretches import Runs
 from dupwatch.model import MatchKind, Post, Status, fault_in, similarity
 
 _NO_KEY = "they share no key, so an index never compares them"
+_IN_A_CROWD = f"once {templates.CROWD} posts share this stretch, the next is a template match"
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class Comparison:
     reason: str | None = None
     match: MatchKind | None = None
     explanation: str | None = None
+    shared_stretch: str | None = None  # in the second text's cleaned words
+    template_in_a_crowd: bool | None = None  # whether the second is a template match once others share that too
 
 
 def compare(first: str, second: str, basis: Basis) -> Comparison:
@@ -42,7 +48,7 @@ def compare(first: str, second: str, basis: Basis) -> Comparison:
     shared = a.keys() & b.keys()
     cosine = sum(a[feature] * b[feature] for feature in shared) / (math.hypot(*a.values()) * math.hypot(*b.values()))
     stored, arriving = traits_of(batch, settings)
-    stored = stored if settings.excerpts else stored._replace(wording=b"")
+    stored = rule.as_stored(stored, settings)
     distance = rule.distance_between(stored.fingerprint, arriving.fingerprint)
     is_repeat = batch.digests[0] == batch.digests[1]
     finding = Finding.EXACT if is_repeat else rule.compare(arriving, stored, distance, settings)
@@ -50,6 +56,16 @@ def compare(first: str, second: str, basis: Basis) -> Comparison:
     match, explanation = finding.match, finding.explanation
     if not shared_keys:
         match, explanation = None, f"{explanation}{'; but' if match else ', and'} {_NO_KEY}"
+    stretch, is_large = None, None
+    if settings.is_robust and stored.wording:
+        stretch = _shared_stretch(batch.wordings[1], arriving, stored)
+        is_large = bool(
+            settings.templates
+            and shared_keys
+            and rule.large_stretches(arriving, {0: stored}, settings, as_if_crowded=True)
+        )
+    if is_large and not match:
+        explanation += f"; {_IN_A_CROWD}"
     return Comparison(
         status="duplicate" if match else "original",
         distance=distance,
@@ -60,4 +76,21 @@ def compare(first: str, second: str, basis: Basis) -> Comparison:
         shared_keys=shared_keys,
         match=match,
         explanation=explanation,
+        shared_stretch=stretch,
+        template_in_a_crowd=is_large,
     )
+
+
+def _shared_stretch(wording: str, ours: Traits, theirs: Traits) -> str | None:
+    """The stretch as a reader can follow it: with the spaces and doubled letters that squeezing takes out."""
+    letters = as_letters(ours.wording)
+    is_shared = Runs(letters).shared_with(as_letters(theirs.wording)).to_bytes(len(letters), "little")
+    positions = squeezed_positions(wording)
+    if CUT in letters:
+        cut = letters.index(CUT)
+        hidden = bytes(positions[-1] + 1 - len(letters))
+        is_shared = is_shared[:cut] + hidden + is_shared[cut:]
+    characters = zip(wording, positions, strict=True)
+    pieces = groupby(characters, key=lambda placed: is_shared[placed[1]])
+    shared = ("".join(character for character, _ in piece).strip() for has_it, piece in pieces if has_it)
+    return " … ".join(shared) or None

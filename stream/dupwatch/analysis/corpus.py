@@ -68,7 +68,7 @@ class Corpus:
         return rule.distance_between(self.traits[earlier].fingerprint, self.traits[later].fingerprint)
 
     def match(self, earlier: int, later: int, distance: int, settings: Settings | None = None) -> MatchKind | None:
-        stored = self.traits[earlier] if self.settings.excerpts else self.traits[earlier]._replace(wording=b"")
+        stored = rule.as_stored(self.traits[earlier], self.settings)
         return rule.compare(self.traits[later], stored, distance, settings or self.settings).match
 
     def candidates(self, set_limit: int | None = None) -> Iterator[tuple[int, list[int]]]:

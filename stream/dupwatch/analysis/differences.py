@@ -47,6 +47,8 @@ def why(post: Judged) -> str:
             return f"disguised: a respelling of {other}"
         case "contained":
             return f"contained: holds {other}, or is part of it"
+        case "template":
+            return f"template: shares a large stretch with {other}, as several posts do"
     return "the first post"
 
 

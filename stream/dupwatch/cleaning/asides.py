@@ -65,6 +65,14 @@ def without_asides(text: str) -> str:
     return text
 
 
+def hashtag_runs(text: str) -> str:
+    """The letters of a text's runs of hashtags."""
+    if text.count("#") < 3:
+        return ""
+    runs = _HASHTAG_RUN.findall(text)
+    return fold("".join(runs)).replace(" ", "") if runs else ""
+
+
 def _own_part(rest: str, whole: str, least: int = LEAST_OWN) -> str:
     return rest if len(rest) < len(whole) and letters_in(rest) >= least else whole
 

@@ -6,6 +6,7 @@ from dupwatch.cleaning import characters, plain, robust
 from dupwatch.cleaning.boilerplate import Boilerplate
 from dupwatch.cleaning.folding import Folder
 from dupwatch.cleaning.words import word_steps
+from dupwatch.model import Place
 from dupwatch.settings import Settings
 
 _FOLD, _FOLD_VARIANTS = Folder(characters.fold), Folder(characters.fold_variants)
@@ -26,6 +27,14 @@ class Cleaner:
         for step in self._word_steps:
             wordings = [" ".join(step(wording.split())) for wording in wordings]
         return wordings
+
+    def set_aside_in(self, text: str) -> dict[Place, str]:
+        """The quotations and signatures that are left out of a text's wording."""
+        if not self._settings.is_robust:
+            return {}
+        if self._boilerplate:
+            text = self._boilerplate.removed_from(text)
+        return robust.set_aside_in(text, self._settings.keep_links, self._settings.keep_mentions)
 
     def reason_to_skip(self, text: str, wording: str) -> str | None:
         if not wording:

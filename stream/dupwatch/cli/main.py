@@ -103,6 +103,7 @@ def _run() -> int:
 
 def main() -> NoReturn:
     output.start_logging()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses it, yet its threads spin when they start
     gc.set_threshold(50_000)  # a batch makes many small objects and no cycles, so collecting sooner finds nothing
     with contextlib.suppress(AttributeError):
         # Always buffered: under PYTHONUNBUFFERED, what a pipe does not take of one write would be dropped in silence.

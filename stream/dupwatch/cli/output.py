@@ -100,7 +100,7 @@ def print_record(item: Any, as_json: bool) -> None:
 def verdict_line(verdict: Verdict, text: str) -> "Text":
     from rich.text import Text
 
-    how = {"disguised": "disguises", "contained": "overlaps"}.get(verdict.match or "")
+    how = {"disguised": "disguises", "contained": "overlaps", "template": "template of"}.get(verdict.match or "")
     match = f"{how or f'{verdict.similarity:.0%} like'} {verdict.duplicate_of}" if verdict.duplicate_of else ""
     return Text.assemble(
         (f"{verdict.status:<10}", _COLOURS[verdict.status]),

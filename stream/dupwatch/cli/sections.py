@@ -6,9 +6,9 @@ _SECTIONS = {
     "Kafka": "brokers topic group start_from forward_originals forward_checked schema_registry",
     "Reading posts": "text_field id_field scope_field author_field time_field record_time key_as_id message_format "
     "records where delete_when",
-    "What is a duplicate": "profile threshold similarity disguises ignore ignore_same_author min_length",
+    "What is a duplicate": "profile threshold similarity disguises templates ignore ignore_same_author min_length",
     "Acting on it": "wave_size wave_window keep_skipped",
-    "The index": "index redis data_dir retention max_posts excerpts",
+    "The index": "index redis data_dir retention max_posts excerpts keep_text",
     "Running": "config http token_file read_token_file allow_host log_format verbose",
     "If a file is misread": "format encoding delimiter no_header",
     "Logins and TLS": "redis_password_file kafka_tls kafka_ca_file kafka_cert_file kafka_key_file kafka_sasl "

@@ -8,10 +8,11 @@ import numpy as np
 
 from dupwatch.arrays import Array, as_codes, as_texts
 from dupwatch.cleaning import squeezed
+from dupwatch.cleaning.asides import hashtag_runs
 from dupwatch.cleaning.cleaner import Cleaner
 from dupwatch.fingerprinting import kernel, squeezing
 from dupwatch.fingerprinting.frequencies import IDF, SLOTS, Frequencies
-from dupwatch.model import MAX_TEXT_CHARACTERS, Post
+from dupwatch.model import MAX_TEXT_CHARACTERS, Place, Post
 from dupwatch.settings import Settings
 
 _BATCH_CHARACTERS = 200_000
@@ -25,7 +26,7 @@ class Batch:
     """Fingerprints of some posts, row by row, and the features behind them."""
 
     wordings: list[str]
-    squeezed: list[bytes]  # as it is stored; empty unless the profile is robust
+    squeezed: list[bytes]  # as it is compared; empty unless the profile is robust
     digests: list[bytes]
     skipped: list[str | None]
     fingerprints: Array
@@ -77,10 +78,14 @@ class Fingerprinter:
         hashes, weights, feature_ends = _with_own(hashes, weights, feature_ends, own)
         fingerprints = kernel.simhash(hashes, weights, feature_ends, settings.bits // 8)
         if settings.is_robust:
-            views, keys = self._squeezed(codes, ends, fingerprints, own)
+            squeezed_texts, keys = self._squeezed(codes, ends, fingerprints, own)
+            views = list(map(squeezed.packed, squeezed_texts, map(hashtag_runs, texts)))
         else:
             views, keys = [b""] * len(posts), self._keys(fingerprints, hashes, weights, feature_ends)
         return Batch(wordings, views, digests, skipped, fingerprints, keys, hashes, weights, spans, feature_ends)
+
+    def set_aside_in(self, text: str) -> dict[Place, str]:
+        return self._cleaner.set_aside_in(text)
 
     def _features(self, codes: Array, ends: Array, frequencies: Frequencies) -> tuple[Array, Array, Array, Array]:
         settings = self._settings
@@ -90,13 +95,12 @@ class Fingerprinter:
             kernel.apply_idf(found[0], found[1], frequencies.counts, frequencies.share_scale, IDF)
         return found
 
-    def _squeezed(self, codes: Array, ends: Array, fingerprints: Array, own: OwnFeatures) -> tuple[list[bytes], Array]:
+    def _squeezed(self, codes: Array, ends: Array, fingerprints: Array, own: OwnFeatures) -> tuple[list[str], Array]:
         """Each text's squeezed view, and the keys that go with it."""
         stored, letters, ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
         drawn = self._keys(fingerprints, *_with_own(*squeezing.runs_to_draw_from(letters, ends, self._seed), own))
         anchors = squeezing.anchors(letters, ends, fingerprints, self._settings.anchors, self._seed)
-        views = list(map(squeezed.for_storing, as_texts(stored, ends)))
-        return views, np.concatenate((drawn, anchors), axis=1)
+        return as_texts(stored, ends), np.concatenate((drawn, anchors), axis=1)
 
     def _keys(self, fingerprints: Array, hashes: Array, weights: Array, ends: Array) -> Array:
         settings, drawn = self._settings, self._settings.samples - self._settings.anchors

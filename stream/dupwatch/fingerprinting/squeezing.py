@@ -3,7 +3,7 @@
 import numpy as np
 
 from dupwatch.arrays import Array
-from dupwatch.cleaning.squeezed import LEET, LOOK_ALIKES, MOST_STORED
+from dupwatch.cleaning.squeezed import LEET, LOOK_ALIKES, MOST_COMPARED, MOST_STORED
 from dupwatch.compiling import compiled
 from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, mix
 
@@ -76,16 +76,28 @@ def runs_to_draw_from(codes: Array, text_ends: Array, seed: np.uint64) -> tuple[
 
 
 @compiled
+def _start_of_part(part: int, parts: int, runs: int, letters: int) -> int:
+    """A short text is cut evenly. A long one keeps narrow parts at its ends, and two wide ones share its middle."""
+    if letters <= MOST_STORED or 2 * part == parts:
+        return runs * part // parts
+    runs_at_the_ends = min(runs, MOST_STORED - 2 * (ANCHOR_LETTERS - 1))
+    offset = runs_at_the_ends * part // parts
+    return offset if 2 * part < parts else runs - runs_at_the_ends + offset
+
+
+@compiled
 def anchors(codes: Array, text_ends: Array, fingerprints: Array, count: int, seed: np.uint64) -> Array:
-    """One row a text: from each of `count` equal stretches of its stored part, the run with the least hash.
+    """One row a text: from each of `count` parts of what is compared of it, the run with the least hash.
 
     A text that holds another is then likely to draw some of the same runs, wherever that one begins.
     """
-    keys, hashes, half = np.empty((len(text_ends), count), np.uint32), np.empty(MOST_STORED, U64), MOST_STORED // 2
+    keys = np.empty((len(text_ends), count), np.uint32)
+    hashes = np.empty(MOST_COMPARED, U64)
+    half = MOST_COMPARED // 2
     start = 0
     for number in range(len(text_ends)):
         text, start = codes[start : text_ends[number]], text_ends[number]
-        if len(text) <= MOST_STORED:
+        if len(text) <= MOST_COMPARED:
             runs = _run_hashes(text, ANCHOR_LETTERS, seed, hashes, 0)
         else:
             runs = _run_hashes(text[:half], ANCHOR_LETTERS, seed, hashes, 0)
@@ -93,14 +105,15 @@ def anchors(codes: Array, text_ends: Array, fingerprints: Array, count: int, see
         spare = seed  # a post's keys must all differ, so one that has too few runs gets keys that no other has
         for byte in fingerprints[number, :8]:
             spare = (spare ^ U64(byte)) * PRIME
-        for stretch in range(count):
-            first, end = runs * stretch // count, runs * (stretch + 1) // count
-            least = hashes[first] if first < end else mix(spare + U64(stretch))
+        for part in range(count):
+            first = _start_of_part(part, count, runs, len(text))
+            end = _start_of_part(part + 1, count, runs, len(text))
+            least = hashes[first] if first < end else mix(spare + U64(part))
             for at in range(first, end):
                 least = min(least, hashes[at])
             key = np.uint32(least)
-            while key in keys[number, :stretch]:
+            while key in keys[number, :part]:
                 spare = mix(spare + U64(1))
                 key = np.uint32(spare)
-            keys[number, stretch] = key
+            keys[number, part] = key
     return keys

@@ -13,11 +13,9 @@ from dupwatch.judging import keys
 from dupwatch.judging.census import Census
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.records import Counts, Record
-from dupwatch.judging.view import Span, Stored, View
+from dupwatch.judging.view import MOST_LINGERING, Span, Stored, View
 
 AUTHOR_MARK, AUTHORS, ANNOUNCED = "@", "authors", "announced"
-# Of a cluster's expired posts that no sweep has reached. With more, its authors may be overcounted meanwhile.
-MOST_LINGERING = 256
 
 
 @dataclass(slots=True)
@@ -32,8 +30,18 @@ class Move:
     counts_authors: bool = False
 
 
+def size_after(size: int, moves: Sequence[Move]) -> int:
+    """The size that a cluster's ranking will have once these moves are settled."""
+    for move in moves:
+        if size:
+            size += move.step
+        elif move.record.duplicate_of:
+            size = 2 if move.match else 1
+    return size
+
+
 def settle(view: View, changes: Changes, moves: Sequence[Move]) -> None:
-    """No verdict depends on a cluster's size, so all that these moves need is read at once."""
+    """All that these moves need is read at once."""
     rankings = [keys.cluster_ranking(move.record.scope, move.record.cluster) for move in moves]
     sizes = view.sizes(rankings)
     ranked = {name for name, move in zip(rankings, moves, strict=True) if sizes[name] or move.record.duplicate_of}

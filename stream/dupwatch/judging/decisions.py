@@ -7,10 +7,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from dupwatch.arrays import Array
-from dupwatch.judging import expiry, keys, records, timing
+from dupwatch.judging import expiry, keys, records, rule, timing
 from dupwatch.judging.clusters import Move
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.lists import Hit, Lists
+from dupwatch.judging.lists import Hit, Lists, Passage
 from dupwatch.judging.matching import Found
 from dupwatch.judging.records import ALONE, Counts, Origin, Outcome, Record, Role
 from dupwatch.judging.rule import Traits
@@ -38,6 +38,7 @@ class Arrival:
     text_key: int
     author: str | None
     time: int | None
+    passages: tuple[Passage, ...] = ()
 
 
 class Batch(NamedTuple):
@@ -55,11 +56,16 @@ class Decision:
     reused_ids: Counter[str]  # redeliveries and edits
 
 
-def start_loading(draft: Draft, batch: Batch) -> Callable[[], Searches]:
+def start_loading(draft: Draft, batch: Batch, lists: Lists) -> Callable[[], Searches]:
     """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
     draft.load_filed(batch.named_keys())
     _load_expiring(draft, batch.posts)
-    searches, known, twins, new = Searches(draft, batch.search_keys), list[int](), list[int](), dict[int, int]()
+    searches, known, twins, new = (
+        Searches(draft, batch.search_keys, [post.traits for post in batch.posts], lists),
+        list[int](),
+        list[int](),
+        dict[int, int](),
+    )
     for row, post in enumerate(batch.posts):
         known += draft.filed[post.id_key]
         twins += (found := draft.filed[post.text_key])
@@ -89,10 +95,10 @@ def _load_expiring(draft: Draft, posts: Sequence[Arrival]) -> None:
     expiry.load_oldest(draft, due)
 
 
-def decide(draft: Draft, searches: Searches, lists: Lists, posts: Sequence[Arrival]) -> Decision:
+def decide(draft: Draft, searches: Searches, posts: Sequence[Arrival]) -> Decision:
     arriving = Counter(post.scope for post in posts)
     _sweep(draft, arriving)
-    judge = _Judge(draft, searches, lists)
+    judge = _Judge(draft, searches)
     results = [judge.judge(row, post) for row, post in enumerate(posts)]
     searches.finish()
     draft.settle_clusters()
@@ -112,8 +118,8 @@ def _sweep(draft: Draft, arriving: Counter[str]) -> None:
 
 
 class _Judge:
-    def __init__(self, draft: Draft, searches: Searches, lists: Lists) -> None:
-        self._draft, self._searches, self._lists = draft, searches, lists
+    def __init__(self, draft: Draft, searches: Searches) -> None:
+        self._draft, self._searches, self._lists = draft, searches, searches.lists
         self._first_number = draft.next_number
         self.new_originals, self.reused_ids = list[int](), Counter[str]()
 
@@ -149,7 +155,7 @@ class _Judge:
 
     def _store(self, row: int, post: Arrival, old: Record | None, time: int, window: Span) -> Move:
         draft, settings, tally = self._draft, self._draft.settings, self._draft.tally(post.scope)
-        hit = None if post.is_blank else self._lists.hit(post.scope, post.digest, post.traits, settings)
+        hit = None if post.is_blank else self._lists.hit(post.scope, post.digest, post.traits, post.passages)
         under = [keys.order_key(post.scope, tally.next), post.id_key]
         role, traits, omitted, cause = Role.BLANK, post.traits, b"", _Cause(old.cluster if old else post.id)
         if not post.is_blank and not (hit and hit.entry.kind == "allow"):
@@ -177,10 +183,12 @@ class _Judge:
             omitted,
             old.history_after(post.origin) if old else b"",
             cause.match,
-            traits.wording if role == Role.INDEXED and settings.excerpts else b"",
+            rule.as_stored(traits, settings).wording if role == Role.INDEXED else b"",
             post.author or "",
             hit.entry.label if hit else "",
             ALONE if post.author is None else Counts(1, min(1, len(post.author))),
+            hit.found_in if hit else None,
+            post.text[: settings.keep_text] if settings.excerpts and role != Role.BLANK else "",
         )
         move = draft.insert(record, under, cause.stored)
         move.window, move.counts_authors = window, post.author is not None

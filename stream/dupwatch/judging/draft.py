@@ -1,7 +1,7 @@
 """A view that can be changed. It keeps keys, copies, clusters and counts in step with the records."""
 
 from dupwatch.errors import DamageError
-from dupwatch.judging import clusters, keys
+from dupwatch.judging import clusters, kept_texts, keys
 from dupwatch.judging.changes import Changes, Tally
 from dupwatch.judging.clusters import Move
 from dupwatch.judging.records import Record, Role
@@ -16,6 +16,7 @@ class Draft(View):
         self.overlays.append(self.changes)
         self.next_number, self.record_count, self.clock = self.state[:3]
         self._moves: list[Move] = []
+        self._moves_by_ranking: dict[str, list[Move]] = {}
 
     @property
     def is_current(self) -> bool:
@@ -61,11 +62,19 @@ class Draft(View):
         self.file(under, number)
         if record.role == Role.COPY:
             self.rank(keys.copies_ranking(record.scope, record.digest), number, record.time)
+            holder = self.twin(record.scope, record.digest) if record.text else None
+            if holder and kept_texts.share(record, holder[1]):
+                self.put(*holder)
         self._count(tally, move := Move(number, record, +1, match))
         return move
 
     def remove(self, *doomed: Stored) -> None:
         """An indexed post hands over to its earliest copy, once all of these have gone."""
+        kept_texts.load_holders(self, (record for _, record in doomed))
+        for _, record in doomed:
+            if record.shares_text and (holder := self.twin(record.scope, record.digest)):
+                kept_texts.take_back(record, holder[1])
+                self.put(*holder)
         for number, record in doomed:
             self.put(number, None)
             self.unfile(keys.all_keys(record, self.settings), number)
@@ -75,6 +84,9 @@ class Draft(View):
         for _, record in doomed:
             for number, heir in self.copies(record, 1) if record.role == Role.INDEXED else ():
                 heir.omitted, heir.wording = record.omitted, record.wording if self.settings.excerpts else b""
+                heir.shared_texts = record.shared_texts
+                if heir.shares_text:
+                    kept_texts.take_back(heir, holder=heir)
                 self.promote(number, heir)
 
     def promote(self, number: int, copy: Record) -> None:
@@ -90,6 +102,16 @@ class Draft(View):
             tally.posts += step
             tally.duplicates += step if record.duplicate_of else 0
             self._moves.append(move)
+            self._moves_by_ranking.setdefault(keys.cluster_ranking(record.scope, record.cluster), []).append(move)
+
+    def _ranked_size(self, ranking: str) -> int:
+        return clusters.size_after(super()._ranked_size(ranking), self._moves_by_ranking.get(ranking, ()))
+
+    def _lingering(self, ranking: str, since: int) -> list[int]:
+        moves = self._moves_by_ranking.get(ranking, ())
+        expired = {move.number for move in moves if move.record.time < since}
+        removed = {move.number for move in moves if move.step < 0}
+        return list(expired.union(super()._lingering(ranking, since)) - removed)
 
     def original_of(self, scope: str, cluster: str) -> Stored | None:
         """For a duplicate that joins a cluster without having matched a post of it."""
@@ -112,5 +134,6 @@ class Draft(View):
     def settle_clusters(self) -> None:
         """Gives the arrivals so far their counts."""
         moves, self._moves = self._moves, []
+        self._moves_by_ranking.clear()
         if moves:
             clusters.settle(self, self.changes, moves)

@@ -1,15 +1,18 @@
 """The allow and block lists, which every writer holds in memory and matches by the same rule as the index."""
 
+import functools
 import json
 import struct
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Literal, NamedTuple
 
-from dupwatch.judging import rule
+from dupwatch.cleaning.squeezed import as_letters
+from dupwatch.judging import rule, stretches, templates
+from dupwatch.judging.phrases import PhraseIndex
 from dupwatch.judging.rule import Traits
-from dupwatch.model import MatchKind
+from dupwatch.model import MatchKind, Place
 from dupwatch.settings import Settings
 
 Kind = Literal["allow", "block"]
@@ -30,50 +33,127 @@ class ListEntry:
 class Listed(NamedTuple):
     entry: ListEntry
     texts: list[tuple[bytes, Traits]]  # each with its digest
+    templates: Sequence[str] = ()  # the stretches that the posts of a blocked wave share
 
     def pack(self) -> str:
         texts = [[part.hex() for part in (digest, *traits)] for digest, traits in self.texts]
-        return json.dumps(asdict(self.entry) | {"texts": texts})
+        return json.dumps(asdict(self.entry) | {"texts": texts, "templates": self.templates})
 
     @classmethod
     def unpack(cls, packed: str | bytes) -> "Listed":
         """Raises ValueError, TypeError or KeyError for what is not one."""
         fields = dict(json.loads(packed))
         texts = [list(map(bytes.fromhex, parts)) for parts in fields.pop("texts")]
-        return cls(ListEntry(**fields), [(digest, Traits(*traits)) for digest, *traits in texts])
+        shared = list(map(str, fields.pop("templates", ())))
+        return cls(ListEntry(**fields), [(digest, Traits(*traits)) for digest, *traits in texts], shared)
+
+
+class Passage(NamedTuple):
+    """A part of a post that is not its own message."""
+
+    place: Place
+    digest: bytes
+    traits: Traits
 
 
 class Hit(NamedTuple):
     entry: ListEntry
     distance: int
     match: MatchKind
+    fingerprint: bytes  # of the listed text
+    found_in: Place | None = None
+
+
+class _Text(NamedTuple):
+    entry: ListEntry
+    digest: bytes
+    traits: Traits
+
+
+class _Template(NamedTuple):
+    entry: ListEntry
+    letters: str
+    fingerprint: bytes  # of the wave's first post
 
 
 class Lists:
     def __init__(self, listed: Iterable[Listed], settings: Settings) -> None:
-        self._texts = [(entry, *text) for entry, texts in listed for text in texts]
+        self._settings = settings
+        self._texts: list[_Text] = []
+        self._templates: list[_Template] = []
+        for entry, texts, shared in listed:
+            self._texts += [_Text(entry, digest, traits) for digest, traits in texts]
+            self._templates += [_Template(entry, letters, texts[0][1].fingerprint) for letters in shared]
+        self.has_blocks = any(text.entry.kind == "block" for text in self._texts)
         self._under: dict[tuple[str | None, int | bytes], list[int]] = defaultdict(list)
-        for at, (entry, digest, traits) in enumerate(self._texts):
+        for position, (entry, digest, traits) in enumerate(self._texts):
             for key in _keys(digest, traits, settings):
-                if len(shelf := self._under[entry.scope, key]) < _MOST_UNDER_A_KEY:
-                    shelf.append(at)
+                if len(positions := self._under[entry.scope, key]) < _MOST_UNDER_A_KEY:
+                    positions.append(position)
+        self._template_phrases = PhraseIndex([(one.entry.scope, one.letters) for one in self._templates])
 
-    def hit(self, scope: str, digest: bytes, ours: Traits, settings: Settings) -> Hit | None:
-        """The nearest entry; on a tie, one that blocks."""
+    def hit(self, scope: str, digest: bytes, ours: Traits, passages: Sequence[Passage] = ()) -> Hit | None:
+        """The nearest entry; on a tie, one that blocks. An allowed message does not excuse a blocked passage."""
         if not self._texts:
             return None
-        under = [(where, key) for key in _keys(digest, ours, settings) for where in (None, scope)]
-        hits = []
-        for at in {at for key in under for at in self._under.get(key, ())}:
-            entry, their_digest, theirs = self._texts[at]
-            distance = 0 if digest == their_digest else rule.distance_between(ours.fingerprint, theirs.fingerprint)
-            match = "exact" if digest == their_digest else rule.compare(ours, theirs, distance, settings).match
-            # Else anything could be let through by quoting an allowed text.
-            if match and not (
-                entry.kind == "allow" and match == "contained" and len(ours.wording) > len(theirs.wording)
-            ):
-                hits.append(Hit(entry, distance, match))
+        nearest = self._nearest(scope, digest, ours)
+        if nearest and nearest.entry.kind == "block":
+            return nearest
+        for passage in passages:
+            hit = self._nearest(scope, passage.digest, passage.traits)
+            if hit and hit.entry.kind == "block":
+                match: MatchKind = "template" if hit.match == "template" else "contained"
+                distance = rule.distance_between(ours.fingerprint, hit.fingerprint)
+                return hit._replace(distance=distance, match=match, found_in=passage.place)
+        return nearest
+
+    def _nearest(self, scope: str, digest: bytes, ours: Traits) -> Hit | None:
+        hits = self._text_hits(scope, digest, ours) or self._template_hits(scope, ours)
         return min(hits, key=lambda hit: (hit.distance, hit.entry.kind == "allow", hit.entry.id), default=None)
+
+    def _text_hits(self, scope: str, digest: bytes, ours: Traits) -> list[Hit]:
+        under = [(where, key) for key in _keys(digest, ours, self._settings) for where in (None, scope)]
+        hits = []
+        for position in {position for key in under for position in self._under.get(key, ())}:
+            entry, their_digest, theirs = self._texts[position]
+            if digest == their_digest:
+                hits.append(Hit(entry, 0, "exact", theirs.fingerprint))
+                continue
+            distance = rule.distance_between(ours.fingerprint, theirs.fingerprint)
+            match = rule.compare(ours, theirs, distance, self._settings).match
+            # Else anything could be let through by quoting an allowed text.
+            quotes_it = match == "contained" and len(as_letters(ours.wording)) > len(as_letters(theirs.wording))
+            if match and not (entry.kind == "allow" and quotes_it):
+                hits.append(Hit(entry, distance, match, theirs.fingerprint))
+        return hits
+
+    def _template_hits(self, scope: str, ours: Traits) -> list[Hit]:
+        if not self._templates or not self._settings.templates:
+            return []
+        letters = as_letters(ours.wording)
+        hits = []
+        for position in self._template_phrases.search(scope, letters):
+            entry, template, fingerprint = self._templates[position]
+            if allowed := self._allowed_in(scope, template):
+                template = stretches.without(template, allowed)
+            if templates.holds(letters, template):
+                distance = rule.distance_between(ours.fingerprint, fingerprint)
+                hits.append(Hit(entry, distance, "template", fingerprint))
+        return hits
+
+    def allowed_in(self, scope: str, ours: Traits) -> list[str]:
+        """The allowed wordings of which a post has a part."""
+        return self._allowed_in(scope, as_letters(ours.wording)) if self._texts else []
+
+    def _allowed_in(self, scope: str, letters: str) -> list[str]:
+        phrases = self._allowed_phrases
+        found = (phrases.wordings[position] for position in phrases.search(scope, letters))
+        return [allowed for allowed in found if templates.draws_on(letters, allowed)]
+
+    @functools.cached_property
+    def _allowed_phrases(self) -> PhraseIndex:
+        allowed = (text for text in self._texts if text.entry.kind == "allow")
+        return PhraseIndex([(text.entry.scope, as_letters(text.traits.wording)) for text in allowed])
 
 
 def _keys(digest: bytes, traits: Traits, settings: Settings) -> set[int | bytes]:

@@ -8,17 +8,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from dupwatch.judging.rule import Traits
-from dupwatch.model import MatchKind
+from dupwatch.model import MatchKind, Place
 from dupwatch.settings import Settings
 
 EXCERPT_CHARACTERS = 60
 _FINGERPRINT_AT = 28  # after the flags, time, place, distance, digest and text hash
 _NO_DISTANCE = 0xFFFF
-_STRINGS = 11
+MOST_SHARED_TEXTS = 4
+_STRINGS = 13 + MOST_SHARED_TEXTS
+# No text in UTF-8 has this byte. It stands for a string that is stored elsewhere.
+_ELSEWHERE = b"\xff"
+_EMPTY_STRING = (bytes(2),)
+_PLACES: tuple[Place | None, ...] = (None, "quotation", "signature")
 _VERSIONS_KEPT = 8
 # The flags are the role, the kind of match, and whether the strings begin with a wording.
 _ROLE_MASK, _MATCH_SHIFT, _HAS_WORDING = 0x0F, 4, 0x80
-_MATCHES: tuple[MatchKind | None, ...] = (None, "exact", "near", "disguised", "contained")
+_MATCHES: tuple[MatchKind | None, ...] = (None, "exact", "near", "disguised", "contained", "template")
 
 
 class Role(enum.IntEnum):
@@ -67,10 +72,12 @@ class Outcome(NamedTuple):
     match: MatchKind | None
     label: str
     counts: Counts
+    found_in: Place | None = None
 
     def pack(self) -> bytes:
         names = sized((self.duplicate_of or "").encode()) + sized(self.cluster.encode())
-        rest = bytes([_MATCHES.index(self.match)]) + sized(self.label.encode()) + self.counts.pack()
+        kinds = _PLACES.index(self.found_in) << 4 | _MATCHES.index(self.match)
+        rest = bytes([kinds]) + sized(self.label.encode()) + self.counts.pack()
         return (_NO_DISTANCE if self.distance is None else self.distance).to_bytes(2) + names + self.fingerprint + rest
 
     @classmethod
@@ -80,9 +87,26 @@ class Outcome(NamedTuple):
         distance = int.from_bytes(raw[:2]) if match else None
         fingerprint, rest = rest[:fingerprint_size], rest[fingerprint_size:]
         label, counts = split_sized(rest[1:], 0, 1)
-        kind = _MATCHES[rest[0]] if rest else _match_at(distance)
+        kind = _MATCHES[rest[0] & 0x0F] if rest else _match_at(distance)
+        found_in = _PLACES[rest[0] >> 4] if rest else None
         names = match.decode() or None, cluster.decode()
-        return cls(distance, *names, fingerprint, kind, label.decode(), Counts.unpack(counts))
+        return cls(distance, *names, fingerprint, kind, label.decode(), Counts.unpack(counts), found_in)
+
+
+class SharedText(NamedTuple):
+    """A kept text that an indexed post holds for those of its exact copies that were written just so."""
+
+    text_hash: bytes
+    text: str
+    copies: int
+
+    def pack(self, own_text: str) -> bytes:
+        return self.text_hash + self.copies.to_bytes(4) + (_ELSEWHERE if self.text == own_text else self.text.encode())
+
+    @classmethod
+    def unpack(cls, raw: bytes, own_text: str) -> "SharedText":
+        text = own_text if raw[10:] == _ELSEWHERE else raw[10:].decode()
+        return cls(raw[:6], text, int.from_bytes(raw[6:10]))
 
 
 @dataclass(slots=True)
@@ -108,6 +132,10 @@ class Record:
     author: str = ""
     label: str = ""  # of the list entry that it matched
     counts: Counts = ALONE
+    found_in: Place | None = None  # where it has a blocked text, if not in its own message
+    text: str = ""  # the start of it, as it was written
+    shares_text: bool = False  # whether the indexed post of its wording holds that in its stead
+    shared_texts: tuple[SharedText, ...] = ()
 
     @property
     def traits(self) -> Traits:
@@ -116,7 +144,16 @@ class Record:
     @property
     def outcome(self) -> Outcome:
         match = self.match or _match_at(self.distance)
-        return Outcome(self.distance, self.duplicate_of, self.cluster, self.fingerprint, match, self.label, self.counts)
+        return Outcome(
+            self.distance,
+            self.duplicate_of,
+            self.cluster,
+            self.fingerprint,
+            match,
+            self.label,
+            self.counts,
+            self.found_in,
+        )
 
     def pack(self) -> bytes:
         """Empty strings at the end are left out, so a later release can add some without a migration."""
@@ -129,18 +166,22 @@ class Record:
             self.scope.encode(),
             self.duplicate_of.encode() if self.duplicate_of else b"",
             b"" if self.cluster == self.id else self.cluster.encode(),
-            self.excerpt.encode(),
+            _ELSEWHERE if self.excerpt and self.excerpt == excerpt(self.text) else self.excerpt.encode(),
             b"" if self.first_place == self.place else self.first_place.to_bytes(5),
             self.history,
             b"" if self.counts == _usual_counts(self.duplicate_of, self.author) else self.counts.pack(),
             self.author.encode(),
             self.label.encode(),
+            _ELSEWHERE if self.shares_text else self.text.encode(),
+            bytes([_PLACES.index(self.found_in)]) if self.found_in else b"",
         ]
+        for shared in self.shared_texts:
+            strings.append(shared.pack(self.text))
         while not strings[-1]:
             strings.pop()
         parts = [head, self.digest, self.text_hash, self.fingerprint, self.samples]
         for string in [self.wording, *strings] if self.wording else strings:
-            parts += len(string).to_bytes(2), string
+            parts += (len(string).to_bytes(2), string) if string else _EMPTY_STRING
         return b"".join(parts)
 
     @classmethod
@@ -149,8 +190,12 @@ class Record:
         fingerprint, samples, wording = traits_in(raw, settings)
         strings_at = _FINGERPRINT_AT + len(fingerprint) + len(samples) + (2 + len(wording) if wording else 0)
         strings = split_sized(raw, strings_at, _STRINGS)
-        identity, omitted, scope, match, cluster, excerpt, first, history, counts, author, label, _ = strings
+        identity, omitted, scope, match, cluster, shown, first, history, counts, author, label = strings[:11]
+        kept, found_in, *shared, _ = strings[11:]
+        text = "" if kept == _ELSEWHERE else kept.decode()
         if not identity or raw[0] & _ROLE_MASK not in _ROLES or raw[0] >> _MATCH_SHIFT & 7 >= len(_MATCHES):
+            raise ValueError("not a record")
+        if int.from_bytes(found_in) >= len(_PLACES):
             raise ValueError("not a record")
         place, distance = int.from_bytes(raw[7:12]), raw[12] << 8 | raw[13]
         return cls(
@@ -167,7 +212,7 @@ class Record:
             None if distance == _NO_DISTANCE else distance,
             match.decode() or None,
             (cluster or identity).decode(),
-            excerpt.decode(),
+            excerpt(text) if shown == _ELSEWHERE else shown.decode(),
             omitted,
             history,
             _MATCHES[raw[0] >> _MATCH_SHIFT & 7],
@@ -175,6 +220,10 @@ class Record:
             author.decode(),
             label.decode(),
             Counts.unpack(counts) if counts else _usual_counts(match, author),
+            _PLACES[int.from_bytes(found_in)],
+            text,
+            kept == _ELSEWHERE,
+            tuple(SharedText.unpack(packed, text) for packed in shared if packed) if shared[0] else (),
         )
 
     def replayed(self, origin: Origin, text_hash: bytes) -> Outcome | None:
@@ -206,8 +255,15 @@ def traits_in(raw: bytes, settings: Settings) -> Traits:
     """Far quicker than unpacking it all."""
     samples_at = _FINGERPRINT_AT + settings.bits // 8
     end = samples_at + 4 * settings.samples
-    size = int.from_bytes(raw[end : end + 2]) if raw and raw[0] & _HAS_WORDING else 0
-    return Traits(raw[_FINGERPRINT_AT:samples_at], raw[samples_at:end], raw[end + 2 : end + 2 + size])
+    return Traits(raw[_FINGERPRINT_AT:samples_at], raw[samples_at:end], wording_in(raw, settings))
+
+
+def wording_in(raw: bytes, settings: Settings) -> bytes:
+    """Quicker still."""
+    if not raw or not raw[0] & _HAS_WORDING:
+        return b""
+    start = _FINGERPRINT_AT + settings.bits // 8 + 4 * settings.samples + 2
+    return raw[start : start + int.from_bytes(raw[start - 2 : start])]
 
 
 def _usual_counts(match: object, author: object) -> Counts:

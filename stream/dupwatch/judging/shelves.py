@@ -3,6 +3,7 @@
 A batch has thousands of such keys, most of them empty, so they are kept in arrays and walked by compiled loops.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,14 +32,17 @@ class Shortlist(NamedTuple):
 
 
 class Shelves:
-    def __init__(self, keys: Array, settings: Settings) -> None:
-        """`keys` has a row for each post."""
+    def __init__(self, keys: Array, settings: Settings, long_rows: Sequence[int] = ()) -> None:
+        """`keys` has a row for each post. A long post may share only one key with its template, so that counts."""
         self._keys, self._filed_as = keys, np.zeros(keys.shape, np.int64)
         self._shelves = np.full((1 << (2 * keys.size).bit_length(), 3), -1, np.int64)
         self._places = _put_up(self._shelves, keys)
         self._links = np.zeros((1 + keys.size, 2), np.int64)
         faint = _FAINT_VOTE if settings.is_robust else 0
-        self._limits = np.array([settings.segments, settings.segment_limit, settings.set_limit, faint])
+        self._limits = np.empty((len(keys), 4), np.int64)
+        self._limits[:] = settings.segments, settings.segment_limit, settings.set_limit, faint
+        if settings.templates and long_rows:
+            self._limits[long_rows, 3] = 0
 
     def add(self, filed: Pairs) -> None:
         """Those of other keys are passed over."""
@@ -186,10 +190,10 @@ def _shortlist(shelves: Array, links: Array, places: Array, limits: Array) -> tu
 def _search(
     shelves: Array, links: Array, places: Array, filed_as: Array, limits: Array, row: int, number: int
 ) -> tuple[list[int], list[int], bool]:
-    numbers, is_cut = _shortlist(shelves, links, places[row], limits)
+    numbers, is_cut = _shortlist(shelves, links, places[row], limits[row])
     full = numbers[:0]
     for column, place in enumerate(places[row]):
-        if _is_full(shelves[place, _SIZE], column, limits):
+        if _is_full(shelves[place, _SIZE], column, limits[row]):
             full.append(FIRST_SEGMENT + column)
         elif number:
             _append(shelves, links, place, number)

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 from dupwatch.arrays import Array
 from dupwatch.judging import keys
 from dupwatch.judging.changes import Changes, Pairs, State, Tally, filings_under
-from dupwatch.judging.records import Record, fingerprint_in, traits_in
+from dupwatch.judging.records import Record, fingerprint_in, traits_in, wording_in
 from dupwatch.judging.rule import Traits
 from dupwatch.settings import Settings
 
@@ -17,6 +17,8 @@ Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 _COPIES_TRIED = 16
+# Of a cluster's expired posts that no sweep has reached. With more, it may be overcounted meanwhile.
+MOST_LINGERING = 256
 
 
 @dataclass(slots=True)
@@ -133,6 +135,13 @@ class View:
     def traits(self, number: int) -> Traits:
         return self._records[number].traits if number in self._records else traits_in(self.raw[number], self.settings)
 
+    def wordings(self, numbers: Iterable[int]) -> dict[int, bytes]:
+        records = self._records
+        return {
+            number: records[number].wording if number in records else wording_in(self.raw[number], self.settings)
+            for number in numbers
+        }
+
     def _meet_unreadable(self, number: int) -> None:
         """A reader passes over it."""
 
@@ -175,6 +184,23 @@ class View:
             if len(read) < limit or (len(found) == count and found[-1] <= max((time, at) for at, time in read.items())):
                 return {number: time for time, number in found}
             limit *= 16
+
+    def cluster_size(self, member: Record, since: int) -> int:
+        """How many posts from that time on are in the cluster of a living post."""
+        ranking = keys.cluster_ranking(member.scope, member.cluster)
+        size = self._ranked_size(ranking)
+        if size and self.tally(member.scope).oldest < since:
+            size -= len(self._lingering(ranking, since))
+        return max(1, size)
+
+    def _ranked_size(self, ranking: str) -> int:
+        return self.sizes([ranking])[ranking]
+
+    def _lingering(self, ranking: str, since: int) -> list[int]:
+        """The members that have expired, but that no sweep has reached."""
+        if min(self.earliest(ranking, 1).values(), default=since) >= since:
+            return []
+        return [number for number, time in self.earliest(ranking, MOST_LINGERING).items() if time < since]
 
     def living(self, stored: Stored, eligible: Eligible) -> Stored | None:
         """An indexed post or, if it has expired or may not be matched, the earliest of its copies that will do."""

@@ -20,7 +20,7 @@ from dupwatch.settings import Settings
 
 Numbers = TypeVar("Numbers", int, Array)  # one, or many at once
 
-FORMAT = 2
+FORMAT = 3
 MOST_SHARDS = 256
 # A key's low ten bits choose among the first buckets, and so its stripe for good. The other 22 are its tag.
 FIRST_BUCKETS, TAG_SHIFT = 1024, 18

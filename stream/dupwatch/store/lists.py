@@ -6,11 +6,29 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from dupwatch.iteration import batched
 from dupwatch.judging.draft import Draft
-from dupwatch.judging.lists import Listed
+from dupwatch.judging.lists import Listed, Lists
+from dupwatch.judging.view import View
+from dupwatch.settings import Settings
 from dupwatch.store.meta import Store
 from dupwatch.store.writer import Writer
 
 log = logging.getLogger("dupwatch")
+
+
+class CachedLists:
+    """Reads the lists again only when a view says that they have changed."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._cached: tuple[tuple[int, Settings], Lists] | None = None
+
+    def of(self, view: View) -> Lists:
+        version = view.state.lists, view.settings
+        cached = self._cached
+        if not cached or cached[0] != version:
+            listed = load(self._store) if view.state.lists else ()
+            self._cached = cached = version, Lists(listed, view.settings)
+        return cached[1]
 
 
 def load(store: Store) -> Iterator[Listed]:

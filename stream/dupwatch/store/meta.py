@@ -16,7 +16,7 @@ from dupwatch.client.wire import pairs
 from dupwatch.errors import NotFoundError, ServerError, SettingsError
 from dupwatch.iteration import batched
 from dupwatch.servers.embedded import EmbeddedServer
-from dupwatch.settings import OPTIONAL, SHARED, Settings, adopt, change_of, create, validated
+from dupwatch.settings import OPTIONAL, SHARED, Settings, adopt, change_of, restore, validated
 from dupwatch.store.layout import FORMAT, META_PATTERN, MOST_SHARDS, Layout, Names, index_name_in
 from dupwatch.store.scripts import script
 
@@ -40,7 +40,8 @@ class Meta:
 
     @property
     def is_current(self) -> bool:
-        return self.format == FORMAT and self.busy != MIGRATING
+        """Whether it can be read as it is. Format 3 only adds to format 2."""
+        return self.format >= 2 and self.busy != MIGRATING
 
 
 class Store:
@@ -87,14 +88,14 @@ class Store:
         if not (fields := {name.decode(errors="replace"): value for name, value in stored.items()}):
             return None
         version = fields.get("format", b"%d" % FORMAT).decode(errors="replace")
-        if version not in ("1", str(FORMAT)):
+        if version not in ("1", "2", str(FORMAT)):
             raise ServerError(
                 f"index '{self.names.index}' has format {version}, and this dupwatch reads formats up to {FORMAT}; "
                 "upgrade dupwatch"
             )
         try:
             names = [name for name in Settings.__annotations__ if name in fields or name not in OPTIONAL]
-            settings = create({name: json.loads(fields[name]) for name in names})
+            settings = restore({name: json.loads(fields[name]) for name in names})
             layout = Layout(self.names, [] if version == "1" else json.loads(fields["stripes"]), settings)
             busy = fields.get("busy", b"").decode()
             return Meta(int(version), settings, layout, fields["token"], busy, "leftovers" in fields)

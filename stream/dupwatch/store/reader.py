@@ -6,6 +6,7 @@ from typing import TypeVar
 
 from dupwatch.client.wire import pairs
 from dupwatch.iteration import batched
+from dupwatch.judging import kept_texts
 from dupwatch.judging.changes import Tally
 from dupwatch.judging.records import Record
 from dupwatch.judging.view import View
@@ -75,7 +76,13 @@ class Reader:
                 yield {scope: Tally.unpack(packed) for scope, packed in texts.items()}
 
     def records(self, numbers: Collection[int]) -> dict[int, Record]:
-        return dict(self.ask(lambda view: view.stored(numbers)))
+        """Each with its own kept text."""
+
+        def read(view: View) -> dict[int, Record]:
+            stored = dict(view.stored(numbers))
+            return dict(zip(stored, kept_texts.with_own_texts(view, stored.values()), strict=True))
+
+        return self.ask(read)
 
     def all_records(self) -> Iterator[tuple[int, Record]]:
         """A post edited meanwhile gets a new number, so this follows the end a few times."""
