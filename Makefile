@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-kafka test-redis test-registry test-slow test-web soak lint bench-accuracy bench-speed
+.PHONY: demo test test-kafka test-redis test-registry test-slow test-web soak lint bench-accuracy bench-hostile bench-speed
 
 demo: .venv/.demo
 	$(BIN)/dupwatch demo $(ARGS)
@@ -40,6 +40,9 @@ lint: .venv/.dev
 
 bench-accuracy: .venv/.bench
 	$(BIN)/python -m benchmarks.accuracy $(or $(DATA),$(error name the data folder: DATA=...)) $(ARGS)
+
+bench-hostile: .venv/.dev
+	$(BIN)/python -m benchmarks.hostile $(ARGS)
 
 bench-speed: .venv/.bench .cache/kafka
 	$(BIN)/python -m benchmarks.speed $(or $(DATA),$(error name the data folder: DATA=...)) $(ARGS)

@@ -88,4 +88,7 @@ class Model:
                 match, overlap = "template", stretches[at].bit_count() / shorter
             if match:
                 matches.append(((-size, -overlap, distance, at), (post.id, post.cluster, distance, match)))
+        pairs = [(distance, at, verdict) for (_, _, distance, at), verdict in matches if verdict[3] != "template"]
+        if pairs and -min(matches)[0][0] < templates.CROWDED_CLUSTER:
+            return min(pairs)[2]
         return min(matches)[1] if matches else None

@@ -225,7 +225,7 @@ class Index:
         """Remove entries, each named by its id or its label; returns how many there were."""
         names = {ids} if isinstance(ids, str) else set(ids)
         doomed = names | {entry.id for entry in self.lists() if entry.label in names}
-        with self._writing() as (_, writer):
+        with self._erasing() as (_, writer):
             return lists.remove(self._store(), writer, sorted(doomed))
 
     def _list(
@@ -266,7 +266,7 @@ class Index:
     def forget(self, ids: Iterable[Id], *, scope: str = "") -> int:
         """Erase posts; returns how many of them were there."""
         names = map(str, [ids] if isinstance(ids, Id) else ids)
-        with self._writing() as (_, writer):
+        with self._erasing() as (_, writer):
             erasures = (functools.partial(maintenance.forget, scope=scope, ids=some) for some in batched(names, 128))
             return sum(writer.change(erase, frees_memory=True) for erase in erasures)
 
@@ -274,7 +274,7 @@ class Index:
         """Erase all posts of one author; returns how many there were. It reads the whole index."""
         if not (name := str(author)):
             raise InputError("the author is empty")
-        with self._writing() as (reader, writer):
+        with self._erasing() as (reader, writer):
             erase = functools.partial(maintenance.forget_author, author=name)
             found = batched(posts.numbers_by(reader, name, scope), 128)
             return sum(writer.change(functools.partial(erase, numbers=some), frees_memory=True) for some in found)
@@ -293,6 +293,7 @@ class Index:
         with contextlib.suppress(ServerError):  # a damaged index must still be droppable
             format1.fence(store)
         store.drop()
+        store.erase_from_disk()
 
     def check(self, *, repair: bool = False) -> audit.CheckReport:
         if not repair:
@@ -341,6 +342,12 @@ class Index:
         meta = format1.upgraded(store, store.require())
         with contextlib.closing(Writer(store, meta)) as writer:
             yield Reader(store, meta), writer
+
+    @contextlib.contextmanager
+    def _erasing(self) -> Iterator[tuple[Reader, Writer]]:
+        with self._writing() as reader_and_writer:
+            yield reader_and_writer
+        self._store().erase_from_disk()
 
     def _member(self, reader: Reader, scope: str, name: str) -> Record:
         """Of the cluster with this id, or else the post."""

@@ -69,14 +69,14 @@ class Fields:
         read = as_it_was if deletes else value_at
         own_id = forced_id or self._id(message, read)
         try:
-            scope = _name(read(message, self.scope), self.scope) if self.scope else ""
+            scope = as_name(read(message, self.scope), self.scope) if self.scope else ""
             if self.scope and not scope:
                 raise NotAPostError(f"the scope field '{self.scope}' is missing or empty")
             if deletes and not own_id:
                 raise NotAPostError(f"it deletes a post, but has no id in {listing(self.id)} (see --id-field)")
             if deletes:
                 return checked(Post(own_id, scope=scope, origin=origin))
-            author = _name(value_at(message, self.author), self.author) if self.author else None
+            author = as_name(value_at(message, self.author), self.author) if self.author else None
             text, time = self._text(message), self._time(message, self.time) if self.time else None
             return checked(Post(own_id or default_id, text, scope=scope, origin=origin, author=author, time=time))
         except NotAPostError as error:
@@ -96,8 +96,8 @@ class Fields:
     def _id(self, message: dict[str, Any], read: Callable[[dict[str, Any], str], Any]) -> str:
         """Several are joined by slashes. Of fields that end alike, as `before.id` and `after.id`, one will do."""
         if len(self.id) == 1:
-            return _name(read(message, self.id[0]), self.id[0])
-        parts = dict.fromkeys((field.rpartition(".")[2], _name(read(message, field), field)) for field in self.id)
+            return as_name(read(message, self.id[0]), self.id[0])
+        parts = dict.fromkeys((field.rpartition(".")[2], as_name(read(message, field), field)) for field in self.id)
         present = {ending for ending, part in parts if part}
         if present and (missing := [field for field in self.id if field.rpartition(".")[2] not in present]):
             raise NotAPostError(f"the id field {listing(missing)} is missing or empty")
@@ -165,14 +165,14 @@ def listing(names: Sequence[str]) -> str:
     return shown + ", ..." * (len(names) > _NAMES_LISTED) or "none"
 
 
-def _name(value: Any, field: str) -> str:
-    """An id or a scope as a string; empty if there is none."""
+def as_name(value: Any, field: str) -> str:
+    """An id, a scope or an author as a string; empty if there is none."""
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, UUID):
         return str(value)
     if (inner := unwrapped(value)) is not value:
-        return _name(inner, field)
+        return as_name(inner, field)
     # A larger float has lost digits, so that different ids would look the same.
     if type(value) is int or (isinstance(value, float) and value.is_integer() and abs(value) < 2**53):
         return str(int(value))

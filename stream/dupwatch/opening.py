@@ -9,7 +9,7 @@ from typing import Any
 
 from dupwatch.admin import format1
 from dupwatch.errors import ServerError, SettingsError
-from dupwatch.settings import FIXED, PER_PROCESS, Settings, adopt, create
+from dupwatch.settings import FIXED, PER_PROCESS, Settings, adopt, create, threshold_notice
 from dupwatch.store.journal import Mark
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.writer import Writer
@@ -27,6 +27,8 @@ class OpenIndex:
                 "Leave that out, or export the index and import it with --shards"
             )
         self.meta = store.adopt(self.meta, stated)
+        if notice := threshold_notice(self.meta.settings, stated):
+            log.warning("%s", notice)
         self._warn_of_risks()
 
     def _open(self, stated: Mapping[str, Any], if_new: Settings | None, shards: int | None) -> Meta:

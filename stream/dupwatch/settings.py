@@ -188,6 +188,16 @@ def adopt(stored: Settings, stated: Mapping[str, Any], index: str) -> Settings:
     return _applied(stored, values)
 
 
+def threshold_notice(settings: Settings, stated: Mapping[str, Any]) -> str | None:
+    """What to tell somebody who may not know what a stated threshold turns off."""
+    limit = next((name for name in ("threshold", "similarity") if name in stated), None)
+    off = [name for name in ("disguises", "templates") if name not in stated]
+    if not (limit and off and settings.is_robust):
+        return None
+    flags = " and ".join(f"--{name}" for name in off)
+    return f"a stated {limit} turns off {' and '.join(off)}; to flag those beyond it, also state {flags}"
+
+
 def validated(stated: Mapping[str, Any]) -> dict[str, Any]:
     reject_unknown(stated, _TYPES)
     if "threshold" in stated and "similarity" in stated:

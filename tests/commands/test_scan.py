@@ -200,3 +200,13 @@ def test_changing_a_shared_setting_says_from_what_to_what(server):
     assert "retention changed from 36h to 1s for every process on it; posts beyond that are being erased" in told
     assert "excerpts changed from on to off for every process on it\n" in told
     assert "changed" not in run(*scan, "--retention", "1s", stdin=b"three\n").err
+
+
+def test_a_stated_threshold_says_once_what_it_turns_off(server):
+    def said(*flags):
+        return run("scan", "-", "--redis", server.url, *flags, stdin=b"one\n").err
+
+    assert "turns off" not in said()
+    assert said("--threshold", "100").count("a stated threshold turns off disguises and templates") == 1
+    assert "a stated similarity turns off templates;" in said("--similarity", "0.9", "--disguises")
+    assert "A writer may override" in run("index", "stats", "--redis", server.url).out

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from dupwatch import Detector, Index
+from dupwatch import Detector, Index, ServerError
 from dupwatch.judging import decisions
 from dupwatch.store import commits
 from tests.support.posts import BAKERY, BRIDGE, distinct, mixed
@@ -93,11 +93,30 @@ def test_a_large_commit_is_not_starved_by_small_ones(server, monkeypatch):
         assert (attempts[100], refused, index.totals().posts) == (3, [True], 102)
 
 
-def test_the_turn_of_a_dead_writer_runs_out(detector, server):
+def test_one_turn_that_runs_out_clears_the_queue_of_all_dead_writers(open_detector, server):
+    detector = open_detector(patience=20)
     detector.check("a", BRIDGE)
-    server.client.zadd("dupwatch:{default}:queue", {"dead": 1})
+    server.client.zadd("dupwatch:{default}:queue", {f"dead{number}": number for number in range(500)})
     assert detector.check("b", BRIDGE).is_duplicate
     assert not server.client.exists("dupwatch:{default}:queue")
+
+
+@pytest.mark.parametrize("earlier_posts", [0, 1])
+def test_patience_bounds_the_wait_for_a_turn(open_detector, server, monkeypatch, earlier_posts):
+    detector, call = open_detector(patience=1), commits.Committer._call
+    detector.check_many(distinct(earlier_posts))
+
+    def behind_a_busy_writer(self, *arguments):
+        server.client.zadd("dupwatch:{default}:queue", {"busy": 1})
+        server.client.hdel("dupwatch:{default}:head", "holder")  # so that its turn never runs out
+        return call(self, *arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(ServerError, match="other writers are keeping"):
+        patch.setattr(commits.Committer, "_call", behind_a_busy_writer)
+        detector.check("a", BRIDGE)
+    assert server.client.zrange("dupwatch:{default}:queue", 0, -1) == [b"busy"]
+    server.client.delete("dupwatch:{default}:queue")
+    assert detector.check("a", BRIDGE).status == "original"
 
 
 def test_buckets_split_under_writers_that_have_not_heard_of_it(open_detector, index, monkeypatch):

@@ -1,11 +1,12 @@
 """Posts that state their own times."""
 
 import random
+import time
 from datetime import UTC, datetime
 
 import pytest
 
-from dupwatch import Index, NotFoundError, Post, times
+from dupwatch import Detector, Index, NotFoundError, Post, times
 from tests.support.posts import BAKERY, BRIDGE, distinct, edited, sentence
 
 DAY, START = 86400, 1_500_000_000
@@ -91,6 +92,74 @@ def test_the_index_goes_on_ageing_when_posts_no_longer_state_times(open_detector
     assert detector.check("a", BRIDGE).is_duplicate
     clock.now += 2 * DAY
     assert not detector.check("b", BRIDGE).is_duplicate
+
+
+@pytest.mark.parametrize("is_one_batch", [False, True])
+@pytest.mark.parametrize("scope", ["", "other"])
+@pytest.mark.parametrize("days_ago", [[90], [90, 90, 89], [3], [3, 3], [-90]])
+def test_stamps_never_move_the_clock_of_an_index_that_goes_by_arrival(
+    detector, index, clock, days_ago, scope, is_one_batch
+):
+    stamped = [
+        Post(f"s{n}", sentence(-1 - n), scope=scope, time=clock.now - days * DAY) for n, days in enumerate(days_ago)
+    ]
+    steps = [distinct(100), stamped, distinct(2, 100), [(f"copy{name}", text) for name, text in distinct(100)]]
+    if is_one_batch:
+        steps = [[post for step in steps for post in step]]
+    verdicts = [verdict for step in steps for verdict in detector.check_many(step)]
+    assert matches(verdicts[-100:]) == [name for name, _ in distinct(100)]
+    assert index.check().problems == []
+    clock.now += 8 * DAY
+    index.prune()
+    assert index.totals().posts == 0
+
+
+def test_a_stamp_on_the_first_post_alone_does_not_set_the_clock(detector, index, clock):
+    detector.check_many([*dated((0, BAKERY)), ("a", BRIDGE), ("b", sentence(1)), ("c", sentence(2))])
+    assert (detector.check("d", BRIDGE).duplicate_of, index.show("c").time.timestamp()) == ("a", clock.now)
+
+
+def test_an_index_that_goes_by_arrival_keeps_only_the_stamps_within_its_window(detector, index, server, clock):
+    detector.check("first", BAKERY)
+    detector.check_many([Post("late", BRIDGE, time=clock.now - DAY), Post("old", BRIDGE, time=START)])
+    assert [index.show(name).time.timestamp() for name in ("late", "old")] == [clock.now - DAY, clock.now]
+    index.export_to("all.jsonl")
+    with Index(server.url, index="copy", clock=clock) as copy:
+        copy.import_from("all.jsonl")
+        clock.now += 8 * DAY
+        assert copy.prune() == 3
+
+
+def test_an_index_follows_stamps_once_it_holds_no_post_without_one(detector, index, clock):
+    detector.check("untimed", BAKERY)
+    for day in range(9):
+        clock.now += DAY
+        detector.check(day, sentence(day), time=clock.now)
+    clock.now += 30 * DAY
+    assert index.show(8).status == "original"
+
+
+def test_an_arrival_dated_by_a_clock_far_ahead_holds_up_no_expiry(open_detector, index, clock):
+    detector = open_detector(retention="1d")
+    clock.now += 3 * DAY
+    detector.check("ahead", BAKERY)
+    clock.now -= 3 * DAY
+    detector.check_many(distinct(10))
+    clock.now += 2 * DAY
+    assert (index.prune(), detector.check("copy", sentence(1)).status) == (11, "original")
+
+
+@pytest.mark.parametrize("days", [3, -3])
+@pytest.mark.parametrize("rights", ["+@all", "+@read"])
+def test_the_clock_of_a_host_decides_nothing(start_redis, monkeypatch, days, rights):
+    server, true_time = start_redis(), time.time
+    server.client.execute_command(f"ACL SETUSER viewer on >pw ~dupwatch:* {rights}")
+    with Detector(server.url, retention="1d") as detector, Index(f"redis://viewer:pw@{server.address}") as index:
+        detector.check("a", BRIDGE)
+        monkeypatch.setattr(time, "time", lambda: true_time() + days * DAY)
+        assert detector.check("b", BRIDGE).duplicate_of == "a"
+        assert abs(index.show("b").time.timestamp() - true_time()) < 3600
+        assert (len(detector.lookup(BRIDGE)), [cluster.recent for cluster in index.clusters()]) == (2, [2])
 
 
 @pytest.mark.parametrize(

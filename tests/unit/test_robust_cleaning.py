@@ -95,6 +95,12 @@ def test_any_text_cleans_to_single_spaced_words(text):
     assert cleaned == " ".join(cleaned.split())
 
 
+def test_long_runs_of_marks_hashtags_and_ligatures_are_cleaned_as_short_ones_are():
+    assert clean("k" + "\u0308\u0323" * 30_000 + " fine") == "k fine"
+    assert clean("#tag " * 20_000 + "#end?") == "tag " * 20_000 + "end"
+    assert clean("\ufdfa " * 20_000 + OWN) == clean("\ufdfa " * 50 + OWN)
+
+
 def test_a_pattern_that_would_backtrack_for_ever_is_harmless():
     text = "a" * 200_000
     assert Boilerplate(["(a+)+b", "x*"]).removed_from(text) == text

@@ -8,6 +8,7 @@ import lzma
 import sys
 import tarfile
 import zipfile
+import zlib
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -21,8 +22,10 @@ from hypothesis import strategies as st
 
 from dupwatch import InputError, SettingsError, times
 from dupwatch.files import documents, rows
+from dupwatch.files.decoding import CHUNK_BYTES
 from dupwatch.files.entries import Reading
 from dupwatch.files.reader import PostFiles
+from dupwatch.files.sources import Paths
 from dupwatch.messages import Fields, NotAPostError
 from dupwatch.picking import Condition, records_in
 from tests.unit.test_reader import POSTS, SAVED, entries, pieces, read
@@ -30,8 +33,8 @@ from tests.unit.test_reader import POSTS, SAVED, entries, pieces, read
 LINES = SAVED["a.jsonl"].encode()
 
 
-def zipped(**members):
-    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+def zipped(method=zipfile.ZIP_DEFLATED, **members):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
         for name, data in members.items():
             archive.writestr(name, data)
     return packed.getvalue()
@@ -50,6 +53,8 @@ PACKERS = {
     "bzip2": bz2.compress,
     "xz": lzma.compress,
     "zip": lambda data: zipped(posts=data),
+    "zip of bzip2": lambda data: zipped(zipfile.ZIP_BZIP2, posts=data),
+    "zip of LZMA": lambda data: zipped(zipfile.ZIP_LZMA, posts=data),
     "tar.xz": lambda data: lzma.compress(tarred(data)),
     "zip.gz": lambda data: gzip.compress(zipped(posts=gzip.compress(data))),
 }
@@ -100,6 +105,71 @@ def test_a_workbook(caplog, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(SettingsError, match="'xlsx' extra"):
         read("a.xlsx", saved.getvalue())
+
+
+def parquet_of(column, **options):
+    table = pyarrow.table({"text": column})
+    pyarrow.parquet.write_table(table, saved := io.BytesIO(), compression="zstd", store_schema=False, **options)
+    return saved.getvalue()
+
+
+def repeated(text, times):
+    return pyarrow.DictionaryArray.from_arrays(pyarrow.array([0] * times, pyarrow.int32()), [text])
+
+
+def one_list_of(values):
+    return pyarrow.ListArray.from_arrays([0, len(values)], values)
+
+
+def workbook_with_a_shared_string():
+    book = openpyxl.Workbook()
+    book.save(saved := io.BytesIO())
+    with zipfile.ZipFile(saved) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    namespace = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+    cells = '<c t="s"><v>0</v></c>' * 500
+    parts["xl/worksheets/sheet1.xml"] = f"<worksheet {namespace}><sheetData><row>{cells}</row></sheetData></worksheet>"
+    parts["xl/strings.xml"] = f"<sst {namespace}><si><t>{'a' * 900_000}</t></si></sst>"
+    kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    listed = f'<Override PartName="/xl/strings.xml" ContentType="{kind}"/></Types>'
+    parts["[Content_Types].xml"] = parts["[Content_Types].xml"].replace("</Types>", listed)
+    return zipped(**parts)
+
+
+DELTA = {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY", "data_page_size": 1 << 30}
+EXPANDING = {
+    "a dictionary": lambda: parquet_of(repeated("a" * 900_000, 5000)),
+    "a dictionary in a list": lambda: parquet_of(one_list_of(repeated("a" * 900_000, 5000))),
+    "common prefixes": lambda: parquet_of(["a" * 900_000] * 80, **DELTA),
+    "a long list": lambda: parquet_of(one_list_of(pyarrow.nulls(9_000_000, pyarrow.int8()))),
+    "a shared string": workbook_with_a_shared_string,
+}
+
+
+@pytest.mark.parametrize("kind", EXPANDING)
+def test_a_small_file_whose_values_expand_past_the_limit_is_refused(kind):
+    with pytest.raises(InputError, match="grows from"):
+        read("posts", EXPANDING[kind]())
+
+
+def test_a_parquet_file_of_one_repeated_post_is_read():
+    assert len(read("posts", parquet_of(repeated("spam " * 2000, 8000)))) == 8000
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_zip_member_is_inflated_a_piece_at_a_time_and_checked(method):
+    Path("a.zip").write_bytes(zipped(method, posts=b"a\n" * 1_000_000))
+    sizes = [len(chunk) for source in Paths(["a.zip"]).sources() for chunk in source.chunks]
+    assert (sum(sizes), max(sizes) <= 2 * CHUNK_BYTES) == (2_000_000, True)
+    checksum = zlib.crc32(LINES).to_bytes(4, "little")
+    with pytest.raises(InputError, match="damaged"):
+        read("a.zip", zipped(method, posts=LINES).replace(checksum, bytes(4)))
+
+
+def test_a_tar_header_of_any_length_is_not_held_in_memory():
+    header = tarfile.TarInfo("a" * 20_000_000).tobuf(tarfile.GNU_FORMAT)
+    with pytest.raises(InputError, match="damaged tar archive"):
+        read("a.tar.gz", gzip.compress(header + bytes(1024), 1))
 
 
 def test_parquet(monkeypatch):

@@ -41,6 +41,14 @@ def test_a_list_gets_a_list_and_one_invalid_post_422(web):
     assert web.check([]) == (200, [])
 
 
+def test_a_scope_or_an_author_may_be_a_number(web):
+    posts = [{"text": BRIDGE, "scope": scope, "author": author} for scope, author in ((1, 7), (2, 7), ("1", 8))]
+    verdicts = web.check(posts)[1]
+    assert [(verdict["scope"], verdict["authors"]) for verdict in verdicts] == [("1", 1), ("2", 1), ("1", 2)]
+    status, verdict = web.check({"id": "x", "text": BRIDGE, "scope": [1]})
+    assert (status, verdict["id"], "'scope' is an array" in verdict["error"]) == (422, "x", True)
+
+
 def test_a_post_and_its_cluster_can_be_read_listed_and_forgotten(web):
     odd = "a/b?c\n%41 é"
     posts = [(odd, BRIDGE), ("2", edited(BRIDGE, 1)), ("3", leet(BRIDGE))]

@@ -74,7 +74,7 @@ class _Audit:
 
     def _inspect(self, inspection: Callable[..., Findings], *arguments: Any) -> Findings:
         """An inspection also drafts its remedies, which only a repair commits."""
-        inspect, now = functools.partial(inspection, self._layout, *arguments), self._reader.now()
+        inspect, now = functools.partial(inspection, self._layout, *arguments), self._reader.store.now()
         findings = self._reader.settled(lambda snapshot: inspect(Draft(snapshot, self._reader.settings, now)))
         if findings.problems and self._writer:
             self._writer.change(inspect, frees_memory=True)

@@ -39,7 +39,8 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
     counts = base64.b64encode(zlib.compress(frequencies.packed())).decode()
     head = {"format": _NAME, "version": _VERSION, "settings": settings.to_dict()}
     state, expired_before = reader.snapshot().state, reader.expired_before()
-    put(head | {"documents": frequencies.documents, "counts": counts, "time": [state.clock, state.stamp, state.time]})
+    times = [state.clock, state.stamp, state.time, state.untimed]
+    put(head | {"documents": frequencies.documents, "counts": counts, "time": times})
     for listed in lists.load(reader.store):
         put({"listed": json.loads(listed.pack())})
     for record in (record for _, record in reader.all_records() if record.time >= expired_before):
@@ -55,7 +56,7 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
 
 def read(store: Store, file: IO[bytes], shards: int | None) -> int:
     """The whole file is checked before the first write, and a failure after that takes the index away again."""
-    version, settings, frequencies, time = _header(file.readline(1 << 21))
+    version, settings, frequencies, times = _header(file.readline(1 << 21))
     for _ in _entries(file, version, settings):
         pass
     if not store.create(settings, shards, busy="import") or not (meta := store.read()):
@@ -65,7 +66,7 @@ def read(store: Store, file: IO[bytes], shards: int | None) -> int:
         )
     try:
         writer = Writer(store, meta)
-        writer.change(functools.partial(_restore_time, *time))
+        writer.change(functools.partial(_restore_time, times))
         for some in batched(_entries(file, version, settings), 256):
             if listed := [entry for entry in some if isinstance(entry, Listed)]:
                 lists.add(store, writer, listed)
@@ -80,11 +81,13 @@ def read(store: Store, file: IO[bytes], shards: int | None) -> int:
     return sum(tally.posts for tally in Reader(store, meta).tallies().values())
 
 
-def _restore_time(clock: int, stamp: int, time: int, draft: Draft) -> None:
-    draft.clock, draft.state = clock, draft.state._replace(stamp=stamp, time=time)
+def _restore_time(times: list[int], draft: Draft) -> None:
+    clock, stamp, time, untimed = times
+    draft.clock = clock
+    draft.state = draft.state._replace(stamp=stamp, time=time, untimed=untimed)
 
 
-def _header(line: bytes) -> tuple[int, Settings, Frequencies, tuple[int, int, int]]:
+def _header(line: bytes) -> tuple[int, Settings, Frequencies, list[int]]:
     try:
         header = json.loads(line)
         version = header["version"] if header["format"] == _NAME else None
@@ -100,8 +103,8 @@ def _header(line: bytes) -> tuple[int, Settings, Frequencies, tuple[int, int, in
         counts = zlib.decompressobj().decompress(base64.b64decode(header["counts"]), 2 * SLOTS + 1)
         if len(counts) != 2 * SLOTS:
             raise ValueError("the frequencies have the wrong size")
-        clock, stamp, time = map(int, header.get("time", (0, 0, 0)))
-        return version, restore(header["settings"]), Frequencies(int(header["documents"]), counts), (clock, stamp, time)
+        times = [*map(int, header.get("time", ())), 0, 0, 0, 0][:4]  # earlier versions have fewer
+        return version, restore(header["settings"]), Frequencies(int(header["documents"]), counts), times
     except (ValueError, KeyError, TypeError, zlib.error) as error:
         raise InputError(f"the export's first line is damaged: {error}") from None
 

@@ -12,7 +12,8 @@ from dupwatch.model import MatchKind
 # A word, or a single character of a script without spaces, with whatever follows it.
 _TOKEN = regex.compile(
     r"(?:(?=[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}])\X"
-    r"|[[\w\p{Cf}]--[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]]+|\X)\s*",
+    r"|[[\w\p{Cf}]--[\p{Han}\p{Hiragana}\p{Katakana}\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}]]+"
+    r"|\p{Regional_Indicator}{1,2}|\X)\s*",  # for a flag, \X would count back over all the flags before it
     regex.V1,
 )
 _EXACT_UP_TO, _WORDS_PAST_THE_END = 2000, 3

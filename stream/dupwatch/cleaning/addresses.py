@@ -17,7 +17,7 @@ _MENTION = re.compile(
 )
 _REPOST_PREFIX = re.compile(r"(?:\b(?:rt|mt|via)|回复|转发):? ?$", re.IGNORECASE)
 _PREFIX_REACH = 6
-_TRACKING = re.compile(r"(?i)(?:utm_\w*|\w*clid|igsh(?:id)?|mc_[ce]id|mkt_tok|ref_(?:src|url)|si|spm|_ga)(?:=|$)")
+_TRACKING = re.compile(r"(?i)\A(?:utm_\w*|\w*clid|igsh(?:id)?|mc_[ce]id|mkt_tok|ref_(?:src|url)|si|spm|_ga)(?:=|$)")
 
 Replacement = str | Callable[[re.Match[str]], str]
 

@@ -24,7 +24,8 @@ _SPLITS: tuple[tuple[Place, Callable[[str], mail.Split | None]], ...] = (
     ("quotation", mail.split_quotations),
     ("signature", mail.split_footers),
 )
-_HASHTAG_RUN = regex.compile(r"(?<!\S)#\w++(?:[\s,]*+#\w++){2,}+(?![^\s,.!])")
+# A run that fails at its end would fail from each later hashtag too, so (*SKIP) spares those tries.
+_HASHTAG_RUN = regex.compile(r"(?<!\S)#\w++(?:[\s,]*+#\w++){2,}+(*SKIP)(?![^\s,.!])")
 _MIXED = re.compile(r"[0-9][A-Za-z]++[0-9]|[0-9](?<=[A-Za-z].)[0-9]*+[A-Za-z]")
 _LONG_WORD = re.compile(r"(?<![A-Za-z0-9])[A-Za-z0-9]{7,}+")
 _KINDS = bytes.maketrans((string.digits + string.ascii_letters).encode(), b"0" * 10 + b"a" * 26 + b"A" * 26)

@@ -15,6 +15,12 @@ _OPTIONAL = regex.compile(
     r"[\p{M}&&[\p{Script=Inherited}\p{Arabic}\p{Hebrew}\p{Cyrillic}]--[\u3099\u309a]]]",
     regex.V1,
 )
+_MANY_MARKS = regex.compile(r"[\p{M}\uff9e\uff9f]{30}")  # the last two become marks
+_JOINER = "\N{COMBINING GRAPHEME JOINER}"
+_SHORT_TEXT = 300
+# It stands for 18 characters, so a text that is made of it would cost as much as a far longer one.
+_LONGEST_LIGATURE = "\ufdfa"
+_MOST_LIGATURES = 50
 _WORDING = regex.compile(r"[\p{L}\p{M}\p{N}]")
 _ACCENTED_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Arabic}]")
 _LATIN_LIKE_SCRIPT = regex.compile(r"[\p{Latin}\p{Greek}\p{Cyrillic}\p{Armenian}\p{Cherokee}\p{Coptic}\p{Lisu}]")
@@ -115,4 +121,13 @@ def fold_variants(text: str) -> str:
 def normalised(text: str) -> str:
     if text.isascii():
         return text
-    return unicodedata.normalize("NFKC", text if text.isprintable() else INVISIBLE.sub("", text))
+    if not text.isprintable():
+        text = INVISIBLE.sub("", text)
+    if text.count(_LONGEST_LIGATURE) > _MOST_LIGATURES + len(text) // 20:
+        *spelt_out, rest = text.split(_LONGEST_LIGATURE, _MOST_LIGATURES)
+        text = _LONGEST_LIGATURE.join([*spelt_out, rest.replace(_LONGEST_LIGATURE, " ")])
+    if len(text) > _SHORT_TEXT and _MANY_MARKS.search(text):
+        # Normalising sorts each run of marks, in quadratic time. As in Unicode's stream-safe form, a joiner ends a run.
+        safe = _MANY_MARKS.sub(rf"\g<0>{_JOINER}", text)
+        return unicodedata.normalize("NFKC", safe).replace(_JOINER, "")
+    return unicodedata.normalize("NFKC", text)

@@ -3,6 +3,7 @@
 Each `split_` function returns a `Split`, or None if the text has no such part.
 """
 
+import bisect
 import re
 from typing import NamedTuple
 
@@ -82,7 +83,7 @@ _ATTRIBUTION_WORD = re.compile(
     r"|\d:\d\d"  # a time of day, for any other language
 )
 # Mail programs wrap a long attribution, so it may begin on the line before.
-_ATTRIBUTION_START = re.compile(r"[ \t]*+(?:On|Am|Le|El|Em|Il|Op) .*\d:\d\d")
+_ATTRIBUTION_START = re.compile(r"\A[ \t]*+(?:On|Am|Le|El|Em|Il|Op) .*\d:\d\d")
 _ATTRIBUTION_CHARACTERS = 300
 
 
@@ -141,21 +142,22 @@ def split_signature(text: str) -> Split | None:
 # Footers, which a mailing list, a mail server or a phone adds.
 
 # Each of these begins a line of a footer.
-_FOOTER_OPENING = (
-    r"to (?:unsubscribe|stop receiving|leave this (?:list|group))|unsubscribe(?::| from this| at\b| here)"
+_FOOTER_OPENING = re.compile(
+    r"^[ \t]{0,8}(?:to (?:unsubscribe|stop receiving|leave this (?:list|group))|unsubscribe(?::| from this| at\b| here)"
     r"|you(?:'re| are| have)? (?:receiving|received|get|got) this (?:\w++ )?because"
     r"|you are (?:currently )?subscribed to|your use of [^\n]{1,30} is subject to"
     r"|this (?:\S++ )?(?:e-?mail|message|list) is sponsored by"
     r"|this (?:e-?mail|message) (?:has been|was) (?:scanned|checked) for"
     r"|(?:this|the information (?:contained )?in this) (?:e-?mail|message|communication)\b"
-    r"[^.]{0,80}? (?:confidential|privileged|intended (?:only|solely))|confidentiality notice"
-)
-# These could also be a person's words, so they count only just below a rule.
-_FOOTER_WORD = r"mailing list|subscri|sponsor|liste de diffusion|mailingliste|lista de (?:correo|distribución)"
-_FOOTER_START = re.compile(
-    rf"^[ \t]{{0,8}}(?:{_FOOTER_OPENING}|[-_=~*]{{2,}}+(?s:.{{0,120}}?)(?:{_FOOTER_WORD}))",
+    r"[^.]{0,80}? (?:confidential|privileged|intended (?:only|solely))|confidentiality notice)",
     re.MULTILINE | re.IGNORECASE,
 )
+# These could also be a person's words, so they count only just below a rule.
+_FOOTER_WORD = re.compile(
+    r"mailing list|subscri|sponsor|liste de diffusion|mailingliste|lista de (?:correo|distribución)", re.IGNORECASE
+)
+_RULE = re.compile(r"^[ \t]{0,8}[-_=~*]{2,}+", re.MULTILINE)
+_BELOW_RULE_CHARACTERS = 120
 _PHONE_FOOTER = re.compile(
     r"^[ \t(*_-]{0,8}(?:sent (?:from|via|using|with) (?:my |the |a |yahoo|mail|outlook|proton|gmail|samsung|aol)"
     r"|get (?:outlook|bluemail) for|von meinem (?=[^\n]*gesendet)|gesendet (?:von|mit)|envoyé (?:de|depuis) mon"
@@ -165,7 +167,7 @@ _PHONE_FOOTER = re.compile(
 )
 _PHONE_FOOTER_CHARACTERS = 120
 _FOOTER_CHARACTERS = 1500
-_BLANK_LINE = re.compile(r"\n[ \t\r]*+\n")
+_BLANK_LINES = re.compile(r"\n(?:[ \t\r]*+\n)++")
 _LETTER = re.compile(r"[^\W\d_]")
 # So few letters below a footer are a label of a link, or what is left of a MIME boundary.
 _STRAY_LETTERS = 20
@@ -186,13 +188,27 @@ def split_footers(text: str) -> Split | None:
 def _start_of_footers(text: str) -> int:
     """The length of the text if it has none."""
     earliest = max(0, len(text) - _FOOTER_CHARACTERS)
-    paragraph_starts = [earliest, *(gap.end() for gap in _BLANK_LINE.finditer(text, earliest))]
+    paragraph_starts = [earliest, *(gap.end() for gap in _BLANK_LINES.finditer(text, earliest))]
     footers_start = len(text)
     paragraph_end = len(text)
+    stray_letters = 0
     for paragraph_start in reversed(paragraph_starts):
-        if footer := _FOOTER_START.search(text, paragraph_start, paragraph_end):
-            footers_start = footer.start()
-        if len(_LETTER.findall(text, paragraph_start, footers_start)) > _STRAY_LETTERS:
+        if (start := _footer_in(text, paragraph_start, paragraph_end)) is not None:
+            footers_start = paragraph_end = start
+            stray_letters = 0
+        stray_letters += len(_LETTER.findall(text, paragraph_start, paragraph_end))
+        if stray_letters > _STRAY_LETTERS:
             break
         paragraph_end = paragraph_start
     return footers_start
+
+
+def _footer_in(text: str, start: int, end: int) -> int | None:
+    """Where a footer begins in a paragraph."""
+    opening = _FOOTER_OPENING.search(text, start, end)
+    word_starts = [word.start() for word in _FOOTER_WORD.finditer(text, start, end)]
+    for rule in _RULE.finditer(text, start, opening.start() if opening else end) if word_starts else ():
+        following = bisect.bisect_left(word_starts, rule.end())
+        if following < len(word_starts) and word_starts[following] - rule.end() <= _BELOW_RULE_CHARACTERS:
+            return rule.start()
+    return opening.start() if opening else None

@@ -24,7 +24,7 @@ _UNSEEN = ("script", "style", "template")
 _VOID = ("br", "hr", "img", "link", "meta", "wbr")
 # The parser takes quadratic time over tags and quotes that never close, so it gets only those that do.
 _TAG = re.compile(
-    rf"""(</?(?:{ELEMENTS}|o:p|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
+    rf"""(</?(?=[a-z])(?:{ELEMENTS}|o:p|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
     r"""(?:[^<>=]|=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>=]++))*+|\s*+/?)>|<!doctype [^<>]*+>)""",
     re.IGNORECASE,
 )
@@ -52,7 +52,7 @@ def rendered(text: str) -> str:
     page = _Page()
     for at, part in enumerate(parts):
         if at % 2:
-            page.feed(part)
+            page.take_tag(part)
         elif part:
             page.handle_data(part)
     return "".join(page.pieces)
@@ -89,6 +89,11 @@ def _as_html(tag: re.Match[str]) -> str:
     return f" {target[0]} " if target else "" if name in INLINE else " "
 
 
+def _hides(attributes: dict[str, str | None]) -> bool:
+    style = "".join((attributes.get("style") or "").lower().split())
+    return "hidden" in attributes or bool(_HIDING.search(style))
+
+
 class _Page(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
@@ -96,15 +101,24 @@ class _Page(HTMLParser):
         self._open = Counter[str]()
         self._hidden_by: tuple[str, int] | None = None  # an element, and how many of its kind it is inside
 
+    def take_tag(self, tag: str) -> None:
+        """One without attributes is spared the parser, which is slow."""
+        name = tag[1:-1].lower()
+        if name.isalnum():
+            self.handle_starttag(name, [])
+        elif name[0] == "/" and name[1:].isalnum():
+            self.handle_endtag(name[1:])
+        else:
+            self.feed(tag)
+
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         attributes = dict(attrs)
-        style = "".join((attributes.get("style") or "").lower().split())
         if tag not in _VOID:
-            if not self._hidden_by and (tag in _UNSEEN or "hidden" in attributes or _HIDING.search(style)):
+            if not self._hidden_by and (tag in _UNSEEN or (attrs and _hides(attributes))):
                 self._hidden_by = tag, self._open[tag]
             self._open[tag] += 1
         self._mark_edge(tag)
-        if target := TARGET.match(attributes.get("href") or attributes.get("src") or ""):
+        if attrs and (target := TARGET.match(attributes.get("href") or attributes.get("src") or "")):
             self.handle_data(f" {target[0]} ")
 
     def handle_endtag(self, tag: str) -> None:

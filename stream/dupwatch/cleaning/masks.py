@@ -6,6 +6,7 @@ import regex
 
 # Whatever encoding was mistaken, each character of the original has become two or more of these.
 _MAYBE_MOJIBAKE = re.compile(r"[\xa0-\u045f\u221a][\x80-\u04ff\u2010-\u25ff]")
+_MOST_GARBLED_PARTS = 200
 _OVERRIDDEN = re.compile("\u202e([^\u202c\n]*)")
 _RIGHT_TO_LEFT = regex.compile(r"[\p{Bidi_Class=R}\p{Bidi_Class=AL}]")
 _INDICATORS = re.compile("[\U0001f1e6-\U0001f1ff]+")
@@ -20,13 +21,19 @@ _COLOUR = re.compile(
 def unmasked(text: str) -> str:
     if not text.isascii():
         if _MAYBE_MOJIBAKE.search(text):
-            from ftfy import fix_encoding  # slow to load
-
-            text = fix_encoding(text)
+            text = _without_mojibake(text)
         if "\u202e" in text:
             text = _OVERRIDDEN.sub(_as_shown, text)
         text = _INDICATORS.sub(_as_letters, text)
     return text if text.isprintable() and "§" not in text else _COLOUR.sub("", text)
+
+
+def _without_mojibake(text: str) -> str:
+    from ftfy import fix_encoding  # slow to load
+
+    # Where only parts of a text are garbled, each is mended by itself, which is too slow for very many.
+    has_few_parts = len(_MAYBE_MOJIBAKE.findall(text)) <= _MOST_GARBLED_PARTS + len(text) // 50
+    return fix_encoding(text, decode_inconsistent_utf8=has_few_parts)
 
 
 def _as_shown(run: re.Match[str]) -> str:

@@ -6,7 +6,7 @@ from dupwatch.cleaning import addresses, markup
 from dupwatch.cleaning.characters import INVISIBLE, normalised
 
 _HTML = re.compile(
-    rf"</?({markup.ELEMENTS})(?:\s[^<>=]*+=[^<>]*+|\s*+/?)>|<(script|style)\b[^<>]*+>[^<]*+</\2>|<!--[^<]*?-->",
+    rf"</?(?=[a-z])({markup.ELEMENTS})(?:\s[^<>=]*+=[^<>]*+|\s*+/?)>|<(script|style)\b[^<>]*+>[^<]*+</\2>|<!--[^<]*?-->",
     re.IGNORECASE,
 )
 _TERMINAL_COLOUR = re.compile(r"\x1b\[[0-9;]*m")

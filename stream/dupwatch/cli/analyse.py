@@ -15,7 +15,7 @@ from dupwatch.escaping import for_terminal
 from dupwatch.messages import listing
 from dupwatch.model import Post, similarity
 from dupwatch.picking import value_at
-from dupwatch.settings import adopt, create
+from dupwatch.settings import adopt, create, threshold_notice
 
 if TYPE_CHECKING:
     from dupwatch.analysis.corpus import Basis
@@ -35,6 +35,8 @@ def _basis(given: Given, own_posts: list[Post] | None = None, **defaults: Any) -
         basis = Basis(adopt(index.settings, given.stated, given["index"]), index._stored_frequencies())
     else:
         basis = Basis(create(defaults | given.stated), Frequencies())
+    if notice := threshold_notice(basis.settings, given.stated):
+        output.say(notice)
     if given["warm"]:
         basis.warm(given.posts([given["warm"]]).posts())
     elif own_posts and not given.names_a_server:

@@ -73,6 +73,10 @@ def list_indexes(found: "Index", as_json: bool) -> None:
 def stats(found: "Index", as_json: bool, scope: str | None) -> None:
     """Show posts, duplicate rate, clusters, memory, set sizes and settings."""
     output.print_record(found.stats(scope), as_json)
+    if not as_json:
+        print(
+            "\nThese are the index's own settings. A writer may override its threshold, disguises, templates and waves."
+        )
 
 
 @verb("show", "1042")

@@ -158,6 +158,13 @@ class Connection:
             cursor, page = self.call(command, key, cursor or 0, "COUNT", 500)
             yield page
 
+    def time_at(self, key: str) -> float:
+        """By the clock of the server that has this key, in seconds."""
+        with self._guard():
+            address = self._topology.owner(key)
+        seconds, microseconds = self._ask(address, "TIME")
+        return int(seconds) + int(microseconds) / 1e6
+
     def evicts(self) -> str | None:
         """The eviction policy, if it would drop keys that have no expiry, as ours do not."""
         with contextlib.suppress(ServerError):

@@ -9,6 +9,7 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
+from dupwatch.client.urls import USUAL_SECONDS
 from dupwatch.errors import ServerError
 
 log = logging.getLogger("dupwatch")
@@ -52,6 +53,12 @@ class Patience:
 
     def timeout(self, usual: float) -> float:
         return max(_LEAST_TIMEOUT, min(usual, self._left())) if self.seconds else usual
+
+    def deadline(self) -> float:
+        """The monotonic time at which a wait behind other writers must end, if it begins now."""
+        if not getattr(self._thread, "called_at", None):
+            return math.inf  # upkeep and the ops verbs have no allowance
+        return time.monotonic() + (self._left() if self.seconds else USUAL_SECONDS)
 
     def note_failure(self, asked_at: float) -> None:
         self._failing_since = min(self._failing_since, asked_at)

@@ -11,7 +11,8 @@ if TYPE_CHECKING:
 
 Address = tuple[str, int]  # a host and a port, or a unix socket's path and 0
 
-_USUAL_SECONDS = 5.0
+USUAL_SECONDS = 5.0
+_NO = ("0", "f", "false", "n", "no")
 _TLS_OPTIONS = (
     *("ssl_ca_certs", "ssl_ca_path", "ssl_ca_data", "ssl_certfile", "ssl_keyfile", "ssl_password"),
     *("ssl_cert_reqs", "ssl_check_hostname", "ssl_min_version", "ssl_ciphers"),
@@ -64,6 +65,8 @@ def _parsed(url: str, password: str | None) -> Target:
     if not url or not is_known or parts.fragment or (scheme != "unix" and "@" in parts.path + parts.query):
         raise ValueError
     options, hosts = dict(parse_qsl(parts.query)), parts.netloc.rpartition("@")[2]
+    if scheme != "rediss":
+        _refuse_tls_options(parts.query)
     steps, service = [unquote(step) for step in parts.path.split("/") if step], None
     if scheme == "unix":
         name, seeds, steps = unquote(parts.path), [(unquote(parts.path), 0)], []
@@ -81,12 +84,19 @@ def _parsed(url: str, password: str | None) -> Target:
         options.pop("client_name", None),
     )
     sentinel_login = Login(password=options.pop("sentinel_password", None))
-    timeouts = [float(options.pop(key, 0)) or _USUAL_SECONDS for key in ("socket_connect_timeout", "socket_timeout")]
+    timeouts = [float(options.pop(key, 0)) or USUAL_SECONDS for key in ("socket_connect_timeout", "socket_timeout")]
     if not all(0 < seconds < 1e9 for seconds in timeouts):
         raise ValueError
     if unknown := options.keys() - {*_TLS_OPTIONS, *_IGNORED_OPTIONS}:
         raise SettingsError(f"the Redis URL has an unknown option: {min(unknown)!r}")
     return Target(name, seeds, login, service, sentinel_login, _tls(options) if scheme == "rediss" else None, *timeouts)
+
+
+def _refuse_tls_options(query: str) -> None:
+    """Whoever wrote one expects the password to be encrypted."""
+    for name, value in parse_qsl(query, keep_blank_values=True):
+        if name in _TLS_OPTIONS or (name == "ssl" and value.lower() not in _NO):
+            raise SettingsError(f"the Redis URL has the TLS option {name!r}, but only rediss:// uses TLS")
 
 
 def _address(host_and_port: str, usual_port: int) -> Address:
@@ -101,7 +111,7 @@ def _tls(options: dict[str, str]) -> "ssl.SSLContext":
 
     modes = {"none": ssl.CERT_NONE, "optional": ssl.CERT_OPTIONAL, "required": ssl.CERT_REQUIRED}
     context, mode = ssl.create_default_context(), modes[options.get("ssl_cert_reqs", "required")]
-    is_unchecked = options.get("ssl_check_hostname", "").lower() in ("0", "f", "false", "n", "no")
+    is_unchecked = options.get("ssl_check_hostname", "").lower() in _NO
     context.check_hostname = mode != ssl.CERT_NONE and not is_unchecked
     context.verify_mode = mode
     try:

@@ -1,6 +1,7 @@
 """Opens paths, folders and archives down to the files in them, each as a stream of bytes."""
 
 import contextlib
+import copy
 import io
 import lzma
 import os
@@ -20,6 +21,7 @@ from dupwatch.files.decoding import CHUNK_BYTES, peek
 
 _MOST_LAYERS = 5
 _TAR_MAGIC_AT = 257
+_TAR_HEADER_BYTES = 1 << 22  # `tarfile` holds a header in memory, however long it says that it is
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
 
@@ -150,24 +152,66 @@ def _zip_members(source: Source, file: IO[bytes], layers: int) -> Iterator[Sourc
             return
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
             if not entry.filename.endswith("/") and not _is_hidden(entry.filename):
-                chunks = _chunks_of(archive.open(entry), source.name, kind)
+                chunks = _zip_member_chunks(archive, entry, source.name, kind)
                 yield from _unpacked(_member(source, entry.filename, chunks), None, layers + 1)
+
+
+def _zip_member_chunks(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str, kind: str) -> Iterator[bytes]:
+    """`zipfile` puts no limit on what one read of bzip2 or LZMA inflates to, so those are inflated here."""
+    if entry.compress_type not in (zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA):
+        return _chunks_of(archive.open(entry), name, kind)
+    as_stored = copy.copy(entry)
+    as_stored.compress_type = zipfile.ZIP_STORED
+    as_stored.file_size = entry.compress_size
+    del as_stored.CRC  # it is that of the inflated bytes
+    packed = _chunks_of(archive.open(as_stored), name, kind)
+    if entry.compress_type == zipfile.ZIP_BZIP2:
+        chunks = compression.inflated(packed, "bzip2", name)
+    else:
+        chunks = compression.inflated(_as_lzma_file(packed, entry), "xz", name)
+    return _verified(chunks, entry.CRC, name, kind)
+
+
+def _verified(chunks: Iterator[bytes], expected: int, name: str, kind: str) -> Iterator[bytes]:
+    checksum = 0
+    for chunk in chunks:
+        checksum = zlib.crc32(chunk, checksum)
+        yield chunk
+    if checksum != expected:
+        raise InputError(f"{name} is a damaged {kind}, or was cut short")
+
+
+def _as_lzma_file(chunks: Iterator[bytes], entry: zipfile.ZipInfo) -> Iterator[bytes]:
+    """A member has 4 bytes of its own before the 5 of properties, and lacks the size that follows them in a file."""
+    first = next(chunks, b"")
+    has_end_mark = entry.flag_bits & 2
+    size = b"\xff" * 8 if has_end_mark else entry.file_size.to_bytes(8, "little")
+    yield first[4:9] + size + first[9:]
+    yield from chunks
 
 
 class _Stream(io.RawIOBase):
     def __init__(self, chunks: Iterator[bytes]) -> None:
         self._chunks, self._rest = filter(None, chunks), io.BytesIO()
+        self.bytes_allowed = _TAR_HEADER_BYTES
 
     def read(self, size: int = -1) -> bytes:
         if not (data := self._rest.read(size)):
             self._rest = io.BytesIO(next(self._chunks, b""))
-        return data or self._rest.read(size)
+            data = self._rest.read(size)
+        self.bytes_allowed -= len(data)
+        if self.bytes_allowed < 0:
+            raise tarfile.ReadError("a header is too long")
+        return data
 
 
 def _tar_members(source: Source, layers: int) -> Iterator[Source]:
     kind = "tar archive"
-    with _unpacking(source.name, kind), tarfile.open(fileobj=_Stream(source.chunks), mode="r|") as archive:
-        for entry in archive:
+    stream = _Stream(source.chunks)
+    with _unpacking(source.name, kind), tarfile.open(fileobj=stream, mode="r|") as archive:
+        while entry := archive.next():
+            stream.bytes_allowed = entry.size + _TAR_HEADER_BYTES
+            vars(archive)["members"].clear()  # it would keep every entry
             if entry.isfile() and not _is_hidden(entry.name) and (member := archive.extractfile(entry)):
                 chunks = _chunks_of(member, source.name, kind)
                 yield from _unpacked(_member(source, entry.name, chunks), None, layers + 1)

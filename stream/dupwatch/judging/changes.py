@@ -20,12 +20,17 @@ class State(NamedTuple):
     next: int = 1  # the next record's number, which is never used again
     records: int = 0
     clock: int = 0  # the latest arrival, in milliseconds
-    stamp: int = 0  # the last time that a post has stated; with none, time is that of arrival
+    stamp: int = 0  # the last time that a post has stated; with none, posts are in order of time
     time: int = 0  # the latest that two posts in a row have reached, so that one wrong stamp moves nothing
     lists: int = 0  # changes whenever the allow and block lists do
+    untimed: int = 0  # while an index goes by arrival in spite of stamps: when the latest post without one came
+
+    @property
+    def follows_stamps(self) -> bool:
+        return bool(self.stamp) and not self.untimed
 
     def present(self, now: int) -> int:
-        return self.time if self.stamp else now
+        return self.time if self.follows_stamps else now
 
 
 @dataclass(slots=True)

@@ -126,10 +126,9 @@ class _Judge:
     def judge(self, row: int, post: Arrival) -> Move | Outcome | None:
         """A new post's move, a redelivered one's outcome, or None for a blank one."""
         draft, old = self._draft, None
-        time = timing.time_of(draft, post.time)
-        window = timing.window_of(draft, time, post.time)
+        when = timing.timing_of(draft, post.time)
         if found := self._earlier_version(post):
-            if found[1].time >= window[0]:
+            if found[1].time >= when.window[0]:
                 old = found[1]
                 outcome = _repeated(post, old)
                 self.reused_ids["redeliveries" if outcome else "edits"] += 1
@@ -139,8 +138,8 @@ class _Judge:
         if post.is_blank and not old:
             return None
         if not post.is_blank or post.time is not None:  # a delete says nothing of the time
-            timing.advance(draft, time, post.time)
-        move = self._store(row, post, old, time, window)
+            timing.advance(draft, when)
+        move = self._store(row, post, old, when.time, when.window)
         if expiry.is_over_cap(draft, draft.tally(post.scope)):
             draft.settle_clusters()
             expiry.sweep(draft, post.scope, _SWEPT_FOR_EACH)
@@ -184,9 +183,9 @@ class _Judge:
             old.history_after(post.origin) if old else b"",
             cause.match,
             rule.as_stored(traits, settings).wording if role == Role.INDEXED else b"",
-            post.author or "",
+            "" if post.is_blank else post.author or "",
             hit.entry.label if hit else "",
-            ALONE if post.author is None else Counts(1, min(1, len(post.author))),
+            ALONE if post.author is None or post.is_blank else Counts(1, min(1, len(post.author))),
             hit.found_in if hit else None,
             post.text[: settings.keep_text] if settings.excerpts and role != Role.BLANK else "",
         )

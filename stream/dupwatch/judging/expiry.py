@@ -8,6 +8,7 @@ from dupwatch.judging.changes import Tally
 from dupwatch.judging.draft import Draft
 from dupwatch.judging.keys import PLACES_PER_KEY
 from dupwatch.judging.records import Role
+from dupwatch.judging.timing import CLOCK_SKEW
 from dupwatch.judging.view import Stored, View
 
 _KEYS_AT_ONCE = 32
@@ -64,11 +65,20 @@ def oldest_first(view: View, scope: str, start: int = 0) -> Iterator[Stored]:
                 yield number, record
 
 
+def _horizon(view: View) -> float:
+    """A post of a later time was dated wrongly."""
+    if not view.expired_before:
+        return math.inf
+    if view.state.follows_stamps:
+        return 2 * view.state.time - view.expired_before
+    return view.now + CLOCK_SKEW
+
+
 def sweep(draft: Draft, scope: str, most: int) -> int:
     """Returns the number of records removed."""
     tally, doomed, leaving = draft.tally(scope), list[Stored](), 0
     ahead = list[Stored]()  # dated so far ahead that they would block the way; they go with what arrived after them
-    horizon = 2 * draft.state.time - draft.expired_before if draft.state.stamp and draft.expired_before else math.inf
+    horizon = _horizon(draft)
     for number, record in oldest_first(draft, scope):
         tally.head, tally.oldest = record.place, record.time
         must_go = record.time < draft.expired_before or is_over_cap(draft, tally, -leaving)

@@ -87,6 +87,8 @@ def best(
         return min(matches, key=_preference, default=None)
     view.sizes([keys.cluster_ranking(scope, cluster) for cluster in members])
     sizes = {cluster: view.cluster_size(member, eligible.since) for cluster, member in members.items()}
+    if nearest and max(sizes.values()) < templates.CROWDED_CLUSTER:  # only a wave draws a post from its nearest copy
+        return nearest
     return min(matches, key=lambda found: (-sizes[found.record.cluster], _preference(found)))
 
 

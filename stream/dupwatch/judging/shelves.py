@@ -18,6 +18,8 @@ from dupwatch.settings import Settings
 _MOST_RANKED = 100
 # The vote of one key that four posts or more have. Squeezed views share those by a common phrase.
 _FAINT_VOTE = 19
+# A large template wave crowds many segment keys, and comparing all under them would make it cost more than a small one.
+_CROWDED_SEGMENT = 3
 _CERTAIN = 1 << 20  # a vote that needs no ranking
 
 # A shelf is a row of an open hash table. Its posts are a chain of links, of which row 0 counts those in use.
@@ -39,8 +41,10 @@ class Shelves:
         self._places = _put_up(self._shelves, keys)
         self._links = np.zeros((1 + keys.size, 2), np.int64)
         faint = _FAINT_VOTE if settings.is_robust else 0
-        self._limits = np.empty((len(keys), 4), np.int64)
-        self._limits[:] = settings.segments, settings.segment_limit, settings.set_limit, faint
+        has_votes_to_spare = settings.templates and settings.samples > 0
+        crowded = min(_CROWDED_SEGMENT, settings.segment_limit) if has_votes_to_spare else settings.segment_limit
+        self._limits = np.empty((len(keys), 5), np.int64)
+        self._limits[:] = settings.segments, settings.segment_limit, settings.set_limit, faint, crowded
         if settings.templates and long_rows:
             self._limits[long_rows, 3] = 0
 
@@ -148,12 +152,12 @@ def _sort(values: list[int]) -> None:
 @compiled
 def _votes(shelves: Array, links: Array, places: Array, limits: Array) -> tuple[list[int], list[int]]:
     """The posts on these shelves, oldest first, and each one's vote."""
-    segments, segment_limit, set_limit, _ = limits
+    segments, segment_limit, set_limit, _, crowded = limits
     ballots = [0][:0]
     for column, place in enumerate(places):
         size, link = shelves[place, _SIZE], shelves[place, _LAST]
         # Only a wave fills the key of a wide segment, and any of its posts will do.
-        is_certain = column < segments and (size < segment_limit or segment_limit > set_limit)
+        is_certain = column < segments and (size < crowded or segment_limit > set_limit)
         while link:
             # A rare key counts a little more.
             ballots.append(links[link, _NUMBER] << 8 | (0 if is_certain else 16 + 15 // size))

@@ -49,9 +49,11 @@ def characters_needed(longer: int, scale: int) -> float:
 
 def is_crowded(stretch: Stretch, all_stretches: Sequence[Stretch], cluster_size: Callable[[], int]) -> bool:
     """Whether one candidate's stretch is a template. `all_stretches` has those of all candidates, its own too."""
-    sharers = sum(_are_the_same(stretch, other) for other in all_stretches)
-    if sharers >= CROWD:
-        return True
+    sharers = 0
+    for other in all_stretches:
+        sharers += _are_the_same(stretch, other)
+        if sharers == CROWD:
+            return True
     return stretch.bit_count() >= LEAST_WITHOUT_A_CROWD and cluster_size() >= CROWDED_CLUSTER
 
 

@@ -113,6 +113,8 @@ def both_have_their_own(a: str, b: str, stored: tuple[bytes, bytes], edits: int,
 
 
 def _own_part(text: str, stored: bytes, other: str, scale: int) -> str:
+    if not text:
+        return ""
     is_shared = Runs(text).covered(other, _SHARED_RUN // scale).to_bytes(len(text), "little")
     figures = with_digits(stored)
     spans = (run.span() for run in _UNSHARED.finditer(is_shared))

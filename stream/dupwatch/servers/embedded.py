@@ -7,9 +7,12 @@ import platform
 import socket
 import stat
 import tempfile
+import time
 from pathlib import Path
+from typing import IO
 from urllib.parse import quote
 
+from dupwatch.client.connection import Connection
 from dupwatch.errors import NotFoundError, ServerError
 
 # The data folder may hold the user's own files too, so every name in it is ours alone.
@@ -37,11 +40,10 @@ class EmbeddedServer:
 
     def __init__(self, data_dir: str | os.PathLike[str] | None, create: bool = True) -> None:
         binary = server_binary()
-        import fcntl  # not on Windows, which has just been turned away
+        from dupwatch.servers.lease import Lease  # it cannot load on Windows, which has just been turned away
 
-        from dupwatch.servers.lease import Lease
-
-        folder = Path(data_dir or tempfile.mkdtemp(prefix="dupwatch-")).expanduser().resolve()
+        self._is_kept = bool(data_dir)
+        self._folder = folder = Path(data_dir or tempfile.mkdtemp(prefix="dupwatch-")).expanduser().resolve()
         if not create and not (folder / _LOG_FOLDER).is_dir():
             raise NotFoundError(
                 f"no index is stored in {folder}; name a server with --redis or a folder with --data-dir"
@@ -50,7 +52,7 @@ class EmbeddedServer:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._lease = Lease(folder)
             with open(folder / "dupwatch-start.lock", "ab") as starting:
-                fcntl.flock(starting, fcntl.LOCK_EX)
+                _lock(starting)
                 socket_folder = _socket_folder(folder)
                 self._socket = socket_folder / "redis.sock"
                 if self._ping() is None:
@@ -74,8 +76,38 @@ class EmbeddedServer:
             except (FileNotFoundError, ConnectionError):
                 return None
 
+    def rewrite_files(self, connection: Connection) -> None:
+        """Replaces the log of all writes by one of the present data alone, and waits until the old one has gone."""
+        if not self._is_kept:
+            return
+        # A snapshot would copy a stream's blocks as they are, with the entries that were trimmed from them.
+        connection.call("CONFIG", "SET", "aof-use-rdb-preamble", "no")
+        with open(self._folder / "dupwatch-rewrite.lock", "ab") as turn:
+            _lock(turn)
+            _await_rewrite(connection)  # one that has begun may hold what was removed
+            for abandoned in self._folder.glob("temp-rewriteaof-*.aof"):
+                abandoned.unlink(missing_ok=True)
+            connection.call("BGREWRITEAOF")
+            if b"aof_last_bgrewrite_status:ok" not in _await_rewrite(connection):
+                raise ServerError(f"the files in {self._folder} still hold what was erased; is the disk full?")
+
     def close(self) -> None:
         self._lease.release()
+
+
+def _lock(file: IO[bytes]) -> None:
+    import fcntl  # not on Windows
+
+    fcntl.flock(file, fcntl.LOCK_EX)
+
+
+def _await_rewrite(connection: Connection) -> bytes:
+    """Returns the server's report on its files."""
+    while True:
+        report: bytes = connection.call("INFO", "persistence")
+        if b"aof_rewrite_in_progress:0" in report and b"aof_rewrite_scheduled:0" in report:
+            return report
+        time.sleep(0.01)
 
 
 def _socket_folder(data_dir: Path) -> Path:

@@ -2,7 +2,6 @@
 
 import random
 import secrets
-import time
 from collections import deque
 from collections.abc import Callable
 from typing import Any
@@ -28,16 +27,9 @@ class Committer:
     def __init__(self, store: Store, meta: Meta, on_loss: Callable[[], None]) -> None:
         self._store, self._meta, self._on_loss = store, meta, on_loss
         self._name = secrets.token_hex(8)
-        self._clock_offset: float | None = None
         self.seen = deque[Entry](maxlen=_ENTRIES_REMEMBERED)  # which a snapshot then need not fetch
         self.committed = 0  # the position of our last commit, unless that is known to be lost
         self.has_appended = False
-
-    def now(self) -> float:
-        """Redis's clock, so that writers need not agree on the time."""
-        if self._clock_offset is None:
-            self.look(END)
-        return time.time() + (self._clock_offset or 0)
 
     def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
         """How many writers have their turn before ours, and the entries past a position."""
@@ -50,7 +42,8 @@ class Committer:
     def append(self, after: int, last: Mark, changes: Changes, applied: int, runs_when_full: bool) -> Entry | Tail:
         """The entry if it went in, else what we had missed. Every stripe must be known to have reached `applied`."""
         # A position is about the time, and never one that a lost entry or a dropped index has used.
-        position = max(last.position + random.randrange(1000, 2000), int(self.now() * 1e6))
+        now = self._store.server_clock.now(self._store.names.head)
+        position = max(last.position + random.randrange(1000, 2000), int(now * 1e6))
         buckets = last.buckets + _BUCKETS_AT_ONCE * (changes.state.records > last.buckets * RECORDS_PER_BUCKET)
         entry = Entry(
             after, last.buckets, Mark(position, buckets, changes.state, self._meta.settings.signature), changes
@@ -67,6 +60,9 @@ class Committer:
         self.committed, self.has_appended = position, True
         return entry
 
+    def leave_queue(self) -> None:
+        self._store.connection.call("ZREM", self._store.names.queue, self._name)
+
     def sign_off(self) -> None:
         self._store.connection.call("ZREM", self._store.names.writers, self._name)
 
@@ -82,5 +78,5 @@ class Committer:
         if not reply:
             raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
         now, *rest = reply
-        self._clock_offset = now / 1e6 - time.time()
+        self._store.server_clock.set(now / 1e6)
         return list(rest)

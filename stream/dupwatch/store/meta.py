@@ -17,6 +17,7 @@ from dupwatch.errors import NotFoundError, ServerError, SettingsError
 from dupwatch.iteration import batched
 from dupwatch.servers.embedded import EmbeddedServer
 from dupwatch.settings import OPTIONAL, SHARED, Settings, adopt, change_of, restore, validated
+from dupwatch.store.clock import ServerClock
 from dupwatch.store.layout import FORMAT, META_PATTERN, MOST_SHARDS, Layout, Names, index_name_in
 from dupwatch.store.scripts import script
 
@@ -66,6 +67,16 @@ class Store:
             if self._embedded:
                 self._embedded.close()
             raise
+        self.server_clock = ServerClock(self.connection)
+
+    def now(self) -> int:
+        """In milliseconds, by Redis's clock unless another was given."""
+        return int(1000 * (self.clock() if self.clock else self.server_clock.now(self.names.head)))
+
+    def erase_from_disk(self) -> None:
+        """Clears the embedded server's files of what has been removed. Another server's files are its owner's."""
+        if self._embedded:
+            self._embedded.rewrite_files(self.connection)
 
     def __str__(self) -> str:
         return f"index '{self.names.index}' on Redis at {self.connection.address}"

@@ -1,6 +1,5 @@
 """Answers questions about an index with plain read commands, so that a read-only user can."""
 
-import time
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
@@ -27,13 +26,9 @@ class Reader:
         self.settings, self.layout = meta.settings, meta.layout
         self._buckets = FIRST_BUCKETS
 
-    def now(self) -> int:
-        """In milliseconds."""
-        return int((self.store.clock or time.time)() * 1000)
-
     def present(self) -> int:
         """The index's own time, if its posts state theirs."""
-        return self.snapshot().state.present(self.now())
+        return self.snapshot().state.present(self.store.now())
 
     def expired_before(self) -> int:
         return self.settings.expired_before(self.present())
@@ -44,7 +39,7 @@ class Reader:
         return snapshot
 
     def ask(self, question: Callable[[View], Result]) -> Result:
-        now = self.now()
+        now = self.store.now()
         return self.settled(lambda snapshot: question(View(snapshot, self.settings, now)))
 
     def settled(self, question: Callable[[Snapshot], Result]) -> Result:

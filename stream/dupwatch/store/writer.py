@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import TypeVar
 
+from dupwatch.client.patience import UnavailableError
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.draft import Draft
 from dupwatch.store import stripes
@@ -50,7 +51,7 @@ class Writer:
     def _draft(self, snapshot: Snapshot) -> Draft:
         snapshot.extend(self._journal.seen)
         self._buckets = snapshot.latest.buckets
-        return Draft(snapshot, self.settings, int((self._store.clock or self._journal.now)() * 1000))
+        return Draft(snapshot, self.settings, self._store.now())
 
     def commit(
         self,
@@ -91,6 +92,7 @@ class Writer:
         if snapshot.layout is not self._layout or not snapshot.position:
             return False
         snapshot.extend(self._journal.seen)
+        deadline = self._connection.patience.deadline()
         while wants_turn or not snapshot.is_up_to_date:
             writers_ahead, tail = self._journal.look(snapshot.position, wants_turn, frees_memory)
             if not snapshot.catch_up(tail):
@@ -98,11 +100,17 @@ class Writer:
             self._is_contended |= bool(writers_ahead or tail.entries)
             if not (wants_turn and writers_ahead):
                 break
-            self._await_commits(snapshot, writers_ahead)
+            self._give_up_after(deadline)
+            self._await_commits(snapshot, writers_ahead, deadline)
         return True
 
-    def _await_commits(self, snapshot: Snapshot, count: int) -> None:
-        while count > 0:
+    def _give_up_after(self, deadline: float) -> None:
+        if time.monotonic() > deadline:
+            self._journal.leave_queue()
+            raise UnavailableError(f"other writers are keeping {self._store} busy")
+
+    def _await_commits(self, snapshot: Snapshot, count: int, deadline: float) -> None:
+        while count > 0 and time.monotonic() < deadline:
             position = snapshot.position
             snapshot.extend(entries := self._journal.await_entries(position))
             if snapshot.position == position:  # the writer whose turn it is may have died
@@ -114,7 +122,8 @@ class Writer:
         if self._unapplied and not self._applying:
             expected = dict.fromkeys(range(self._layout.shards), self._unapplied.after)
             commands = stripes.commands(self._layout, self._unapplied, expected)
-            deadline = time.monotonic() + _OWNER_SECONDS * self._is_contended
+            seconds = self._connection.patience.timeout(_OWNER_SECONDS) if self._is_contended else 0
+            deadline = time.monotonic() + seconds
             while time.monotonic() < deadline and self._applied() < self._unapplied.after:
                 time.sleep(_POLL_SECONDS)
             self._applying = stripes.send(self._connection, commands)
@@ -147,6 +156,7 @@ class Writer:
 
     def _positions_and_tail(self) -> tuple[list[int], Tail]:
         """The stripes' positions, and entries that take them all to the journal's."""
+        deadline = self._connection.patience.deadline()
         while True:
             snapshot = Snapshot(self._connection, self._layout).begin()()
             positions = [mark.position for mark in snapshot.marks]
@@ -159,7 +169,9 @@ class Writer:
             # The index is new, a stripe is ahead, or what one lacks has been trimmed: an empty entry unites
             # them, on the latest state. Unless another writer has only come between our two looks.
             if snapshot.latest.position >= tail.position:
-                self._journal.append(tail.position, snapshot.latest, Changes(snapshot.state), 0, True)
+                reply = self._journal.append(tail.position, snapshot.latest, Changes(snapshot.state), 0, True)
+                if not isinstance(reply, Entry):
+                    self._give_up_after(deadline)
             time.sleep(_POLL_SECONDS)
 
     def _report_loss(self, was_emptied: bool = False) -> None:

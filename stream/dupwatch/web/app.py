@@ -18,7 +18,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from dupwatch.detector import Detector
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
 from dupwatch.index import Index
-from dupwatch.messages import Fields, NotAPostError, checked, parse_json
+from dupwatch.messages import Fields, NotAPostError, as_name, checked, parse_json
 from dupwatch.model import Post, Verdict
 from dupwatch.serialising import to_json
 from dupwatch.web import openapi, refusals
@@ -114,11 +114,20 @@ class App:
         try:
             post = self._fields.post(message, made_up, None)
             assert post, "the server has no --where"
-            unset = [name for name in ("scope", "author") if not getattr(self._fields, name)]
-            extras = {name: message[name] for name in unset if isinstance(message.get(name), str)}
-            return checked(replace(post, **extras)) if extras else post
+            return self._with_scope_and_author(post, message)
         except NotAPostError as error:
             return Verdict(error.post_id or made_up, "invalid", reason=str(error))
+
+    def _with_scope_and_author(self, post: Post, message: dict[str, Any]) -> Post:
+        given = post
+        try:
+            if not self._fields.scope and message.get("scope") is not None:
+                post = replace(post, scope=as_name(message["scope"], "scope"))
+            if not self._fields.author and message.get("author") is not None:
+                post = replace(post, author=as_name(message["author"], "author"))
+            return post if post is given else checked(post)
+        except NotAPostError as error:
+            raise NotAPostError(str(error), str(post.id)) from None
 
     def _calling(self, route: Route) -> Handler:
         parameters = route.parameters

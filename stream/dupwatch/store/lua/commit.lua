@@ -21,8 +21,9 @@ end
 local first = redis.call('ZRANGE', queue, 0, 0)[1]
 if first and first ~= holder then
   redis.call('HSET', head, 'holder', first, 'since', now)
-elseif first and math.abs(now - since) > TURN_MICROSECONDS then -- it may have died
-  redis.call('ZREM', queue, first)
+elseif first and math.abs(now - since) > TURN_MICROSECONDS then
+  -- It may have died, and any number of others with it. Those that live will queue again at their next look.
+  redis.call('DEL', queue)
   redis.call('HDEL', head, 'holder', 'since')
 end
 local ahead = redis.call('ZRANK', queue, writer) or redis.call('ZCARD', queue)
