@@ -200,3 +200,14 @@ def test_compare_shows_the_stretch_and_what_a_crowd_would_make_of_it():
 def test_scan_flags_templates_unless_told_not_to():
     assert rows("scan", "-", stdin=jsonl(wave(5)))[-1]["match"] == "template"
     assert rows("scan", "-", "--no-templates", stdin=jsonl(wave(5)))[-1]["match"] is None
+
+
+def test_an_allowed_blank_form_excuses_the_posts_that_fill_it_in(detector, index):
+    labels = ["Item for sale", "Condition of the item", "Asking price in euros", "Collection or delivery", "Best time"]
+
+    def filled(number):
+        return "\n".join(f"{label}: {sentence(10 * number + at, 2)}" for at, label in enumerate(labels))
+
+    assert detector.check_many((number, filled(number)) for number in range(8))[-1].match == "template"
+    index.allow([":\n".join(labels)])
+    assert not any(detector.check(number, filled(number)).is_duplicate for number in range(8, 20))

@@ -105,7 +105,10 @@ def large_stretches(
     allowed: Sequence[str] = (),
     as_if_crowded: bool = False,
 ) -> dict[int, Stretch]:
-    """Our stretch with each candidate that shares a large one. What the allowed wordings say is left out of both."""
+    """Our stretch with each candidate that shares a large one. What the allowed wordings say is left out of both.
+
+    Among too few candidates for a crowd, a stretch must be longer, unless `as_if_crowded` is set.
+    """
     runs = Runs(_letters_not_allowed(ours, allowed))
     least = templates.LEAST_WITHOUT_A_CROWD if len(candidates) < templates.CROWD and not as_if_crowded else 0
     found = {}

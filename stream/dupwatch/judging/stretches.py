@@ -66,5 +66,5 @@ def without(letters: str, others: Iterable[str]) -> str:
     runs = Runs(letters)
     left = int.from_bytes(b"\1" * len(letters))
     for other in others:
-        left &= ~runs.shared_with(other)
+        left &= ~runs.covered(other, _RUN_LETTERS // runs.scale)  # the labels of a form are short
     return runs.text_of(Stretch(left)).replace(CUT, "")

@@ -33,9 +33,7 @@ letters_in_common = LCSseq.similarity  # in the same order
 
 def is_disguised(a: str, b: str, edits: int) -> bool:
     total = len(a) + len(b)
-    return edits <= _DISGUISE_SHARE * total and edits <= _DISGUISE_SHARE * (
-        total - _DISGUISE_FREE / letters_per_character(a)
-    )
+    return edits <= _DISGUISE_SHARE * (total - _DISGUISE_FREE / letters_per_character(a))
 
 
 def is_contained(short: str, long: str, edits: int) -> bool:
