@@ -11,19 +11,19 @@ test: .venv/.dev
 
 # Of what `make test` leaves out, the worker's tests run in `make test-kafka`.
 test-slow: .venv/.dev
-	$(BIN)/pytest -m slow --ignore tests/worker
+	$(BIN)/pytest -m slow --ignore tests/kafka
 
 # Needs Java 17 and Maven.
 test-kafka: .venv/.dev .cache/kafka
-	$(BIN)/pytest --apache-kafka tests/worker tests/apache_kafka
+	$(BIN)/pytest --apache-kafka tests/kafka tests/apache_kafka
 
 # Needs a redis-server, 7.0 or later and built with TLS, and redis-cli.
 test-redis: .venv/.dev
-	$(BIN)/pytest --system-redis tests/index tests/system_redis
+	$(BIN)/pytest --system-redis $(addprefix tests/,matching judging store client admin system_redis)
 
 # Needs Java 17 and Maven.
 test-registry: .venv/.dev .cache/registry
-	$(BIN)/pytest --real-registry tests/worker/test_registry.py
+	$(BIN)/pytest --real-registry tests/kafka/test_registry.py
 
 # Needs Chromium.
 test-web: .venv/.dev
@@ -37,6 +37,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict stream
+	$(BIN)/lint-imports --no-cache
 
 bench-accuracy: .venv/.bench
 	$(BIN)/python -m benchmarks.accuracy $(or $(DATA),$(error name the data folder: DATA=...)) $(ARGS)

@@ -19,9 +19,8 @@ from benchmarks.generated import Feed
 from dupwatch import Index, Post
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import HALVE_AT, Frequencies
-from dupwatch.iteration import batched, grouped
 from dupwatch.judging import keys
-from dupwatch.judging.changes import State, Tally
+from dupwatch.judging.changes import ScopeStats, State
 from dupwatch.judging.records import Record, Role, text_hash
 from dupwatch.settings import OPTIONAL, Settings
 from dupwatch.store import frequencies as stored_frequencies
@@ -29,12 +28,13 @@ from dupwatch.store import tables
 from dupwatch.store.journal import Mark
 from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_BUCKET, addresses
 from dupwatch.store.meta import Store
+from dupwatch.support.iteration import batched, grouped
 from tests.support import servers
 from tests.support.commands import run
 from tests.support.releases import environment_of
 
 _SETTINGS = Settings()
-_NEW_KEYS = ("place", "first_place", "match", "wording", "author", "label")
+_NEW_KEYS = ("place", "first_place", "match", "wording", "author", "label", "found_in", "text")
 _TABLES = keys.FIRST_SEGMENT + _SETTINGS.segments + _SETTINGS.samples
 
 
@@ -102,7 +102,16 @@ def _write(posts: _Posts, store: Store) -> None:
             send(some)
     mark = Mark(1, buckets, State(size + 1, size, _time_of(size)), _SETTINGS.signature)
     send(("HSET", key, "position", 1, "state", mark.packed_state()) for key in (store.names.head, *layout.marks))
-    send([("HSET", layout.prefixes[0] + "scopes", "", Tally(size, judged=size, next=size, oldest=_time_of(0)).pack())])
+    send(
+        [
+            (
+                "HSET",
+                layout.prefixes[0] + "scopes",
+                "",
+                ScopeStats(size, judged=size, next=size, oldest=_time_of(0)).pack(),
+            )
+        ]
+    )
     stored_frequencies.save(store, posts.frequencies, b"")
 
 

@@ -12,8 +12,8 @@ from dupwatch import Post
 from dupwatch.cleaning.cleaner import Cleaner
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.iteration import batched
 from dupwatch.settings import PROFILES
+from dupwatch.support.iteration import batched
 from tests.support.commands import jsonl, run
 
 _REPEATS = 5

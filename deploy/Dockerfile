@@ -1,4 +1,4 @@
-# From the repository's root: docker build -f deploy/Dockerfile -t dupwatch .
+# From the repository's root: docker build -f deploy/Dockerfile -t dupwatch:local .
 FROM python:3.12-slim AS build
 COPY pyproject.toml README.md LICENSE /source/
 COPY stream /source/stream

@@ -38,7 +38,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: worker
-          image: dupwatch:0.1.0
+          image: dupwatch:local
           args: [worker, --http, "0.0.0.0:9100"]
           envFrom:
             - configMapRef: {name: dupwatch}
@@ -102,7 +102,7 @@ spec:
         seccompProfile: {type: RuntimeDefault}
       containers:
         - name: serve
-          image: dupwatch:0.1.0
+          image: dupwatch:local
           args: [serve, --http, "0.0.0.0:8080", --allow-host, dupwatch]  # add any other name that callers use
           envFrom:
             - configMapRef: {name: dupwatch}

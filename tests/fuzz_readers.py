@@ -10,13 +10,13 @@ import sys
 
 import atheris
 
-with atheris.instrument_imports(include=["dupwatch.files", "dupwatch.messages", "dupwatch.times"]):
+with atheris.instrument_imports(include=["dupwatch.files", "dupwatch.inputs.messages", "dupwatch.support.times"]):
     from dupwatch import InputError
-    from dupwatch.files import documents, rows, sources
-    from dupwatch.files.entries import Reading, SourceReader
-    from dupwatch.files.originals import RowWriter
-    from dupwatch.messages import Fields
-    from dupwatch.picking import Condition
+    from dupwatch.inputs.field_paths import Condition
+    from dupwatch.inputs.files import documents, rows, sources
+    from dupwatch.inputs.files.entries import Reading, SourceReader
+    from dupwatch.inputs.files.originals import RowWriter
+    from dupwatch.inputs.messages import Fields
 
 _CHOSEN = {"where": (Condition("type", "service", False),), "delete_when": (Condition("payload.op", "d", True),)}
 READINGS = [

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from dupwatch.cleaning.squeezed import as_letters
-from dupwatch.judging import rule, templates
+from dupwatch.matching import rule, templates
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""Streaming near-duplicate detection. The names in `__all__` are the public interface."""
+"""dupwatch flags near-duplicate posts in a stream. The names in `__all__` are its public interface."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -1,3 +1,5 @@
+"""Runs the command line for `python -m dupwatch`."""
+
 from dupwatch.cli.main import main
 
 main()

@@ -1,4 +1,4 @@
-"""The one detector behind the worker, `scan` and the library."""
+"""Provides `Detector`, the one detector behind the worker, `scan`, the HTTP server and the library."""
 
 import asyncio
 import logging
@@ -7,18 +7,18 @@ import time
 from collections.abc import Iterable, Mapping
 from typing import Self, Unpack
 
+from dupwatch.admin.lookup import look_up
 from dupwatch.cleaning.words import word_steps
+from dupwatch.engine.opening import OpenIndex
+from dupwatch.engine.pipeline import Pipeline
+from dupwatch.engine.upkeep import ROUND_SECONDS, Upkeep
 from dupwatch.errors import DupwatchError, InputError, ServerError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.lookup import look_up
 from dupwatch.model import Id, Match, Post, Time, Verdict, fault_in
-from dupwatch.opening import OpenIndex
-from dupwatch.pipeline import Pipeline
 from dupwatch.settings import Options, Settings, create, validated
 from dupwatch.store.meta import Clock, Folder, Store, checked_shards
 from dupwatch.store.reader import Reader
-from dupwatch.upkeep import ROUND_SECONDS, Upkeep
 
 log = logging.getLogger("dupwatch")
 
@@ -34,7 +34,7 @@ class Detector:
     With no `redis` URL it starts an embedded server: kept in `data_dir`, or else thrown away.
     Settings that are not stated are adopted from the index. `patience` is how many seconds a call
     keeps trying while Redis is away; `replicas` is how many must confirm each write; `shards` is how
-    many stripes a new index is spread over.
+    many shards a new index is spread over.
     """
 
     def __init__(
@@ -65,7 +65,9 @@ class Detector:
             self._store.close()
             raise
         self._patience = self._store.connection.patience
-        self._lock, self._busy_at, self._is_closed = threading.Lock(), time.monotonic(), False
+        self._lock = threading.Lock()
+        self._busy_at = time.monotonic()
+        self._is_closed = False
         self._upkeep = Upkeep(self._index, self._catch_up_if_idle)
 
     @property

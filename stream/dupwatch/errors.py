@@ -1,4 +1,4 @@
-"""Errors whose message is fit to show a user as one line."""
+"""Defines dupwatch's errors. The message of each is fit to show to a user as one line."""
 
 import importlib
 from types import ModuleType

@@ -1,4 +1,4 @@
-"""How posts are fingerprinted, matched and kept. Profiles are presets of these values."""
+"""Defines the settings for how posts are fingerprinted, matched and kept. A profile is a preset of them."""
 
 import difflib
 import functools
@@ -10,8 +10,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, TypedDict, get_type_hints
 
-from dupwatch.cleaning import boilerplate
 from dupwatch.errors import SettingsError
+from dupwatch.support.patterns import compile_pattern
 
 
 class Options(TypedDict, total=False):
@@ -51,6 +51,8 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True)
 class Settings:
+    """The settings that are in force. docs/settings.md explains each."""
+
     profile: str = "posts"
     bits: int = 1024
     seed: int = 0
@@ -111,7 +113,8 @@ class Settings:
 
     def segment_keys(self, fingerprint: bytes) -> list[int]:
         """The leading slices of a fingerprint."""
-        value, width = int.from_bytes(fingerprint), self.segment_bits
+        value = int.from_bytes(fingerprint)
+        width = self.segment_bits
         return [value >> (self.bits - width * (n + 1)) & ((1 << width) - 1) for n in range(self.segments)]
 
     def to_dict(self) -> dict[str, Any]:
@@ -224,10 +227,11 @@ def seconds(duration: object, name: str) -> float:
 
 def change_of(name: str, before: Settings, after: Settings) -> str:
     """Tells of a change to a shared setting."""
-    old, new = getattr(before, name), getattr(after, name)
+    old = getattr(before, name)
+    new = getattr(after, name)
     erases = name in ("retention", "max_posts") and 0 < new < (old or math.inf)
     told = f"{name} changed from {_spelt(name, old)} to {_spelt(name, new)} for every process on it"
-    return told + "; posts beyond that are being erased" * erases
+    return f"{told}; posts beyond that are being erased" if erases else told
 
 
 def _spelt(name: str, value: Any) -> str:
@@ -247,12 +251,15 @@ def _checked(name: str, value: Any) -> Any:
     if name == "ignore":
         return _patterns(value)
     if name in CHOICES:
-        valid, wanted = value in CHOICES[name], "one of " + ", ".join(CHOICES[name])
+        valid = value in CHOICES[name]
+        wanted = "one of " + ", ".join(CHOICES[name])
     elif name in _RANGES:
         low, high = _RANGES[name]
-        valid, wanted = type(value) is int and low <= value <= high, f"a whole number from {low} to {high}"
+        valid = type(value) is int and low <= value <= high
+        wanted = f"a whole number from {low} to {high}"
     elif name == "similarity":
-        valid, wanted = isinstance(value, int | float) and 0 < value <= 1, "above 0 and at most 1"
+        valid = isinstance(value, int | float) and 0 < value <= 1
+        wanted = "above 0 and at most 1"
     else:
         valid = type(value) is _TYPES[name]
         wanted = "true or false" if _TYPES[name] is bool else "a string"
@@ -277,7 +284,7 @@ def _patterns(value: Any) -> tuple[str, ...]:
     for pattern in patterns:
         if not isinstance(pattern, str):
             raise SettingsError(f"ignore must be a pattern or a list of patterns, not {value!r}")
-        boilerplate.compiled(pattern)
+        compile_pattern(pattern)
     return patterns
 
 

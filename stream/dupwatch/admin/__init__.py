@@ -1,1 +1,1 @@
-"""What `Index` does beyond reading a post: statistics, clusters, checks, exports and upgrades."""
+"""Implements the ops verbs behind `Index`: queries, statistics, erasing, checks, exports and upgrades."""

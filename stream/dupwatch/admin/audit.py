@@ -12,27 +12,29 @@ from typing import Any
 
 from dupwatch.admin import inspections
 from dupwatch.admin.inspections import Findings, Problem
-from dupwatch.arrays import as_array
 from dupwatch.client.wire import pairs
 from dupwatch.errors import DamageError
-from dupwatch.iteration import batched
-from dupwatch.judging.changes import Tally
+from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS
-from dupwatch.judging.draft import Draft
 from dupwatch.judging.keys import FIRST_SEGMENT, counts_name, scope_of_ranking
 from dupwatch.judging.records import Role
+from dupwatch.judging.transaction import Transaction
 from dupwatch.store.journal import Mark, Tail, read_tail
 from dupwatch.store.layout import TYPES, addresses, kind_of
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
-from dupwatch.store.tables import MEMBER_BYTES, field_of, filings_in
+from dupwatch.store.tables import MEMBER_BYTES, field_of, postings_in
 from dupwatch.store.writer import Writer
+from dupwatch.support.arrays import as_array
+from dupwatch.support.iteration import batched
 
 _REPAIR_ROUNDS = 5
 
 
 @dataclass(frozen=True)
 class CheckReport:
+    """What `index check` found, and whether it was repaired."""
+
     ok: bool  # whether the index is sound now
     posts: int
     problems: list[Problem]
@@ -46,17 +48,23 @@ def check(reader: Reader, writer: Writer | None) -> CheckReport:
     for _ in range(_REPAIR_ROUNDS if writer else 0):
         remaining = remaining and list(_Audit(reader, writer).problems())
     is_readable = not any(problem.kind == "wrong type" for problem in remaining)
-    posts = sum(tally.posts for tally in reader.tallies().values()) if is_readable else 0
+    posts = sum(scope_stats.posts for scope_stats in reader.stats_by_scope().values()) if is_readable else 0
     return CheckReport(not remaining, posts, problems, bool(problems) and not remaining)
 
 
 class _Audit:
+    """Runs every inspection over one index."""
+
     def __init__(self, reader: Reader, writer: Writer | None) -> None:
-        self._reader, self._writer, self._connection, self._layout = reader, writer, reader.connection, reader.layout
+        self._reader = reader
+        self._writer = writer
+        self._connection = reader.connection
+        self._layout = reader.layout
         self._keys: dict[str, list[bytes]] = defaultdict(list)  # by kind
         # How many members the records have been found to account for, in each bucket and each ranking.
-        self._in_buckets, self._in_rankings = Counter[int](), Counter[str]()
-        self._counted: dict[str, Tally] = defaultdict(Tally)
+        self._in_buckets = Counter[int]()
+        self._in_rankings = Counter[str]()
+        self._counted: dict[str, ScopeStats] = defaultdict(ScopeStats)
         self._authors: dict[str, Counter[str]] = defaultdict(Counter)  # by the name of a cluster's counts
         self._records = 0
 
@@ -74,8 +82,9 @@ class _Audit:
 
     def _inspect(self, inspection: Callable[..., Findings], *arguments: Any) -> Findings:
         """An inspection also drafts its remedies, which only a repair commits."""
-        inspect, now = functools.partial(inspection, self._layout, *arguments), self._reader.store.now()
-        findings = self._reader.settled(lambda snapshot: inspect(Draft(snapshot, self._reader.settings, now)))
+        inspect = functools.partial(inspection, self._layout, *arguments)
+        now = self._reader.store.now()
+        findings = self._reader.settled(lambda snapshot: inspect(Transaction(snapshot, self._reader.settings, now)))
         if findings.problems and self._writer:
             self._writer.change(inspect, frees_memory=True)
         return findings
@@ -89,7 +98,7 @@ class _Audit:
         for keys in batched(dict.fromkeys(self._connection.scan(self._layout.names.pattern)), 1000):
             for key, found in zip(keys, self._connection.calls(("TYPE", key) for key in keys), strict=True):
                 kind, _ = kind_of(key)
-                is_ours = key.startswith(self._layout.names.stripes.encode()) or kind in self._layout.names.KINDS
+                is_ours = key.startswith(self._layout.names.shard_root.encode()) or kind in self._layout.names.KINDS
                 if is_ours and found == TYPES.get(kind):
                     self._keys[kind].append(key)
                 elif is_ours and kind in TYPES and found != b"none":
@@ -109,8 +118,9 @@ class _Audit:
                 self._remove("UNLINK", key)
 
     def _check_marks(self) -> Iterator[Problem]:
-        names, previous = self._layout.names, None
-        while True:  # a stripe that moves is only being overtaken by a trim
+        names = self._layout.names
+        previous = None
+        while True:  # a shard that moves is only being overtaken by a trim
             marks = self._reader.snapshot().marks
             tail = read_tail(self._connection, names, min(marks).position)
             points = {tail.position, *(entry.after for entry in tail.entries)}
@@ -119,7 +129,7 @@ class _Audit:
             if misfits == previous:
                 break
             previous = misfits
-        yield Problem("bad state", names.head, "a stripe does not fit the journal, so Redis has lost writes")
+        yield Problem("bad state", names.head, "a shard does not fit the journal, so Redis has lost writes")
         if self._writer:
             self._writer.bring_up()
 
@@ -167,19 +177,21 @@ class _Audit:
         """Each suspect is a Redis key and an address, with the page or the members that were there."""
         if not suspects:
             return
-        after, filings = self._reader.snapshot().marks, list[tuple[int, int]]()
+        after = self._reader.snapshot().marks
+        postings = list[tuple[int, int]]()
         for (key, address), members in suspects:
-            found, stripe = list(filings_in(address, members)), self._layout.stripe_of(address)
-            counts = range(before[stripe].buckets, after[stripe].buckets + 1)
+            found = list(postings_in(address, members))
+            shard = self._layout.shard_of(address)
+            counts = range(before[shard].buckets, after[shard].buckets + 1)
             sound = {filing for filing in found if filing and any(addresses(filing[0], n) == address for n in counts)}
-            filings += sound
+            postings += sound
             if len(sound) < len(found):
                 yield Problem("stray member", _shown(key), "a member is malformed, repeated or in the wrong bucket")
                 self._remove(*(("HDEL", key, field_of(address)) if isinstance(members, bytes) else ("UNLINK", key)))
                 if self._writer:
                     self._inspect(inspections.records, sorted({number for _, number in sound}))
-        for some in batched(filings, 1024):
-            yield from self._inspect(inspections.filings, some).problems
+        for some in batched(postings, 1024):
+            yield from self._inspect(inspections.postings, some).problems
 
     def _check_rankings(self) -> Iterator[Problem]:
         for keys in batched(self._keys["cluster"] + self._keys["copies"], 500):
@@ -213,7 +225,8 @@ class _Audit:
         """Each cluster's size and latest arrival, and whether `sizes` or `growth` disagrees."""
         commands: list[tuple[Any, ...]] = []
         for name in names:
-            key, prefix = self._layout.ranking(name), self._layout.prefixes[self._layout.stripe_of_name(name)]
+            key = self._layout.ranking(name)
+            prefix = self._layout.prefixes[self._layout.shard_of_name(name)]
             listings = [("ZSCORE", prefix + "sizes", name), ("ZSCORE", prefix + "growth", name)]
             commands += [("ZCARD", key), *listings, ("ZRANGE", key, -1, -1, "WITHSCORES"), ("ZCARD", key)]
         measured = {}
@@ -224,15 +237,15 @@ class _Audit:
             measured[name] = size, int(float(last[1])) if last else 0, is_wrong
         return measured
 
-    def _resize(self, name: str, draft: Draft) -> None:
-        if not any(name in changes.sizes for changes in draft.overlays):
-            draft.changes.sizes[name], draft.changes.latest[name], _ = self._measured([name])[name]
+    def _resize(self, name: str, transaction: Transaction) -> None:
+        if not any(name in changes.sizes for changes in transaction.overlays):
+            transaction.changes.sizes[name], transaction.changes.latest[name], _ = self._measured([name])[name]
 
     def _check_counts(self, position: int) -> Iterator[Problem]:
         """Possible only if nothing has changed since the counting began."""
         for name, size in self._in_rankings.items():
             self._counted[scope_of_ranking(name)].clusters += size > 1 and name.startswith("cluster:")
-        scopes = {scope: self._counted[scope] for scope in (*self._reader.tallies(), *self._counted)}
+        scopes = {scope: self._counted[scope] for scope in (*self._reader.stats_by_scope(), *self._counted)}
         if self._reader.snapshot().latest.position == position:
             yield from self._inspect(inspections.counts, position, self._records, scopes).problems
         if self._reader.snapshot().latest.position == position:

@@ -1,4 +1,4 @@
-"""Export and import. docs/storage.md describes the file."""
+"""Writes an index to a file, and creates one from such a file. docs/storage.md describes the format."""
 
 import base64
 import functools
@@ -12,24 +12,27 @@ from typing import IO, Any
 from dupwatch.admin import format1
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.frequencies import SLOTS, Frequencies
-from dupwatch.iteration import batched
 from dupwatch.judging import keys, maintenance
-from dupwatch.judging.draft import Draft
-from dupwatch.judging.lists import Listed
 from dupwatch.judging.records import ALONE, UNCOUNTED, Counts, Record, Role
+from dupwatch.judging.transaction import Transaction
+from dupwatch.matching.lists import Listed
 from dupwatch.settings import Settings, restore
 from dupwatch.store import frequencies as stored_frequencies
 from dupwatch.store import lists
 from dupwatch.store.meta import Store
 from dupwatch.store.reader import Reader
 from dupwatch.store.writer import Writer
+from dupwatch.support.iteration import batched
 
-_NAME, _VERSION = "dupwatch-export", 3
+_NAME = "dupwatch-export"
+_VERSION = 3
 _BINARY_FIELDS = ("digest", "text_hash", "fingerprint", "omitted", "history")
 
 
 def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
-    checksum, posts, settings = hashlib.sha256(), 0, reader.settings
+    checksum = hashlib.sha256()
+    posts = 0
+    settings = reader.settings
 
     def put(entry: dict[str, Any]) -> None:
         line = json.dumps(entry).encode() + b"\n"
@@ -38,7 +41,8 @@ def write(reader: Reader, frequencies: Frequencies, file: IO[bytes]) -> int:
 
     counts = base64.b64encode(zlib.compress(frequencies.packed())).decode()
     head = {"format": _NAME, "version": _VERSION, "settings": settings.to_dict()}
-    state, expired_before = reader.snapshot().state, reader.expired_before()
+    state = reader.snapshot().state
+    expired_before = reader.expired_before()
     times = [state.clock, state.stamp, state.time, state.untimed]
     put(head | {"documents": frequencies.documents, "counts": counts, "time": times})
     for listed in lists.load(reader.store):
@@ -78,13 +82,13 @@ def read(store: Store, file: IO[bytes], shards: int | None) -> int:
     except BaseException:
         store.drop()
         raise
-    return sum(tally.posts for tally in Reader(store, meta).tallies().values())
+    return sum(scope_stats.posts for scope_stats in Reader(store, meta).stats_by_scope().values())
 
 
-def _restore_time(times: list[int], draft: Draft) -> None:
+def _restore_time(times: list[int], transaction: Transaction) -> None:
     clock, stamp, time, untimed = times
-    draft.clock = clock
-    draft.state = draft.state._replace(stamp=stamp, time=time, untimed=untimed)
+    transaction.clock = clock
+    transaction.state = transaction.state._replace(stamp=stamp, time=time, untimed=untimed)
 
 
 def _header(line: bytes) -> tuple[int, Settings, Frequencies, list[int]]:
@@ -137,7 +141,10 @@ def _record(entry: dict[str, Any], settings: Settings) -> Record | Listed:
     samples = struct.pack(f">{settings.samples}I", *entry.pop("keys")[settings.segments :])
     entry |= {name: bytes.fromhex(entry[name]) for name in _BINARY_FIELDS}
     entry |= {"role": Role[entry["role"].upper()], "samples": samples, "wording": entry.get("wording", "").encode()}
-    entry["counts"] = Counts(*entry["counts"]) if "counts" in entry else UNCOUNTED if entry["duplicate_of"] else ALONE
+    if "counts" in entry:
+        entry["counts"] = Counts(*entry["counts"])
+    else:
+        entry["counts"] = UNCOUNTED if entry["duplicate_of"] else ALONE
     record = Record(**entry)
     if Record.unpack(record.pack(), settings) != record:
         raise ValueError

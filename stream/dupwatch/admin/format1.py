@@ -1,7 +1,7 @@
-"""Everything that knows format 1: reading such an index, and upgrading it.
+"""Reads an index of format 1, and upgrades an index of any earlier format.
 
-Each scope had a hash tag of its own, with a `state` hash and its records in lists, `posts:N`. All its
-other keys were derived from those, so an upgrade copies the records and builds the rest anew.
+Each scope had a hash tag of its own, with a `state` hash and its records in lists, `posts:N`. All its other keys were
+derived from those, so an upgrade copies the records and builds the rest anew.
 """
 
 import contextlib
@@ -16,11 +16,10 @@ from typing import Any
 from urllib.parse import quote
 
 from dupwatch.client.wire import pairs
-from dupwatch.iteration import batched
 from dupwatch.judging import maintenance
-from dupwatch.judging.changes import Tally
-from dupwatch.judging.draft import Draft
+from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import ALONE, UNCOUNTED, Record, Role, split_sized
+from dupwatch.judging.transaction import Transaction
 from dupwatch.settings import Settings
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.layout import FORMAT, kind_of
@@ -28,6 +27,7 @@ from dupwatch.store.meta import MIGRATING, Meta, Store
 from dupwatch.store.reader import Reader
 from dupwatch.store.scripts import script
 from dupwatch.store.writer import Writer
+from dupwatch.support.iteration import batched
 
 log = logging.getLogger("dupwatch")
 
@@ -35,7 +35,8 @@ _RECORDS_PER_LIST = 128
 _COUNTERS = ("posts", "duplicates", "judged", "flagged", "cuts", "head", "next")
 _SOURCES = ("state", "scopes", "posts")
 _DERIVED = ("id", "text", "segment", "sample", "copies", "cluster", "sizes", "growth")
-_AT_ONCE, _PROGRESS_SECONDS = 256, 5
+_AT_ONCE = 256
+_PROGRESS_SECONDS = 5
 
 
 def _prefix(store: Store, scope: str) -> str:
@@ -49,7 +50,7 @@ def signature(store: Store) -> str:
     )
 
 
-def tallies(store: Store) -> dict[str, Tally]:
+def stats_by_scope(store: Store) -> dict[str, ScopeStats]:
     connection = store.connection
     listed = (name for page in connection.pages("SSCAN", store.names.prefix + "scopes") for name in page)
     scopes = sorted({"", *(name.decode(errors="replace") for name in listed)})
@@ -58,7 +59,7 @@ def tallies(store: Store) -> dict[str, Tally]:
         scopes, connection.calls(("HGETALL", _prefix(store, name) + "state") for name in scopes), strict=True
     ):
         values = {name.decode(errors="replace"): value for name, value in pairs(state).items() if value.isdigit()}
-        found[scope] = Tally(**{name: int(values.get(name, 0)) for name in _COUNTERS})
+        found[scope] = ScopeStats(**{name: int(values.get(name, 0)) for name in _COUNTERS})
     return found
 
 
@@ -107,11 +108,13 @@ def complete_export_entry(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | {"place": 0, "first_place": 0}
 
 
-def copy(source: Store, old: dict[str, Tally], target: Store, meta: Meta) -> None:
-    """A record's place is its old number, so a scope's tally says where an interrupted copy goes on."""
-    writer, copied = Writer(target, meta), Reader(target, meta).tallies()
-    total, done = sum(tally.posts for tally in old.values()), sum(tally.posts for tally in copied.values())
-    starts = {scope: max(tally.head, copied.get(scope, Tally()).next) for scope, tally in old.items()}
+def copy(source: Store, old: dict[str, ScopeStats], target: Store, meta: Meta) -> None:
+    """A record's place is its old number, so a scope's stats say where an interrupted copy goes on."""
+    writer = Writer(target, meta)
+    copied = Reader(target, meta).stats_by_scope()
+    total = sum(scope_stats.posts for scope_stats in old.values())
+    done = sum(scope_stats.posts for scope_stats in copied.values())
+    starts = {scope: max(scope_stats.head, copied.get(scope, ScopeStats()).next) for scope, scope_stats in old.items()}
     records = (
         found for scope in old for found in _records(source, meta.settings, scope, starts[scope], old[scope].next)
     )
@@ -127,20 +130,24 @@ def copy(source: Store, old: dict[str, Tally], target: Store, meta: Meta) -> Non
     writer.close()
 
 
-def _restore_new(records: list[Record], draft: Draft) -> None:
+def _restore_new(records: list[Record], transaction: Transaction) -> None:
     """Another process may be copying too."""
-    draft.load_tallies(record.scope for record in records)
-    maintenance.restore(draft, [record for record in records if record.place >= draft.tally(record.scope).next])
+    transaction.load_scope_stats(record.scope for record in records)
+    maintenance.restore(
+        transaction, [record for record in records if record.place >= transaction.scope_stats(record.scope).next]
+    )
 
 
-def _restore_totals(old: dict[str, Tally], draft: Draft) -> None:
-    draft.load_tallies(old)
+def _restore_totals(old: dict[str, ScopeStats], transaction: Transaction) -> None:
+    transaction.load_scope_stats(old)
     for scope, before in old.items():
-        tally = draft.tally(scope)
-        tally.judged, tally.flagged, tally.cuts = before.judged, before.flagged, before.cuts
+        scope_stats = transaction.scope_stats(scope)
+        scope_stats.judged = before.judged
+        scope_stats.flagged = before.flagged
+        scope_stats.cuts = before.cuts
 
 
-def throwaway_copy(source: Store, meta: Meta, old: dict[str, Tally]) -> Store:
+def throwaway_copy(source: Store, meta: Meta, old: dict[str, ScopeStats]) -> Store:
     """For reading verbs, which never upgrade."""
     log.info("%s has format 1, so it is read through a temporary copy; the first writer upgrades it", source)
     target = Store(None, source.names.index, None, clock=source.clock)
@@ -157,8 +164,8 @@ def upgraded(store: Store, meta: Meta, shards: int | None = None) -> Meta:
     """Takes up an upgrade at whichever step it has reached. Several processes may do so at once."""
     key = store.names.meta
     if meta.format == 1:
-        stripes = json.dumps(store.labels_for(shards))
-        store.swap(key, "format", "1", format=FORMAT, stripes=stripes, busy=MIGRATING, leftovers=1)
+        labels = json.dumps(store.labels_for(shards))
+        store.swap(key, "format", "1", format=FORMAT, stripes=labels, busy=MIGRATING, leftovers=1)
         meta = store.require()
     if meta.format == 2:
         # Its records are valid as they are. The new token stops writers that would misread the new ones.
@@ -181,18 +188,18 @@ def upgraded(store: Store, meta: Meta, shards: int | None = None) -> Meta:
     return replace(meta, has_leftovers=False)
 
 
-def fence(store: Store) -> dict[str, Tally]:
+def fence(store: Store) -> dict[str, ScopeStats]:
     """Old scripts refuse a scope with another signature. Their worker then reads the new format, and stops."""
-    states = [_prefix(store, scope) + "state" for scope in tallies(store)]
+    states = [_prefix(store, scope) + "state" for scope in stats_by_scope(store)]
     # No state has the field "-", so this only asks that the state exists.
     swaps = (script("swap", [state, state], ["-", "", "signature", "fenced"], runs_when_full=True) for state in states)
     store.connection.calls(swaps, confirm=True)
-    return tallies(store)
+    return stats_by_scope(store)
 
 
 def _remove(store: Store, kinds: Sequence[str]) -> None:
     old = (
-        key for key in store.connection.scan(store.names.pattern) if not key.startswith(store.names.stripes.encode())
+        key for key in store.connection.scan(store.names.pattern) if not key.startswith(store.names.shard_root.encode())
     )
     for keys in batched((key for key in old if kind_of(key)[0] in kinds), 500):
         store.connection.calls(("UNLINK", key) for key in keys)

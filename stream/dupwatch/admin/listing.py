@@ -4,29 +4,52 @@ import hashlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from dupwatch.admin import posts
-from dupwatch.arrivals import traits_of
+from dupwatch.admin import posts, queries
+from dupwatch.admin.session import Session
 from dupwatch.cleaning.squeezed import as_letters
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.judging import keys, rule, templates
-from dupwatch.judging.lists import Kind, Listed, ListEntry
+from dupwatch.judging import keys
 from dupwatch.judging.records import Record
-from dupwatch.judging.rule import Traits
 from dupwatch.judging.view import View
-from dupwatch.model import Post, fault_in
+from dupwatch.matching import rule, templates
+from dupwatch.matching.fingerprinted import traits_of
+from dupwatch.matching.lists import Kind, Listed, ListEntry
+from dupwatch.matching.rule import Traits
+from dupwatch.model import Id, Post, fault_in
 from dupwatch.settings import Settings
+from dupwatch.store import lists
 from dupwatch.store.reader import Reader
 
 MOST_ENTRIES = 100_000
-_LONGEST_LABEL, _EXCERPT_CHARACTERS = 100, 200
-_MEMBERS_READ, _WORDINGS_KEPT = 200, 8
+_LONGEST_LABEL = 100
+_EXCERPT_CHARACTERS = 200
+_MEMBERS_READ = 200
+_WORDINGS_KEPT = 8
+
+
+def add(
+    session: Session, kind: Kind, texts: list[str], *, cluster: Id | None, label: str | None, scope: str | None
+) -> list[ListEntry]:
+    if bool(texts) == (cluster is not None):
+        raise InputError("give either texts or a cluster")
+    with session.writing() as (reader, writer):
+        maker = _EntryMaker(kind, label, scope, reader.settings)
+        if cluster is None:
+            made = list(maker.of_texts(texts, session.frequencies()))
+        else:
+            made = [maker.of_cluster(reader, queries.member(session, reader, scope or "", str(cluster)))]
+        entries = {listed.entry.id: listed.entry for listed in made}
+        if lists.count(reader.store) + len(entries) > MOST_ENTRIES:
+            raise InputError(f"the lists hold at most {MOST_ENTRIES:,} entries")
+        lists.add(reader.store, writer, made)
+    return list(entries.values())
 
 
 @dataclass(frozen=True)
-class Listing:
-    """What the entries that are made together have in common."""
+class _EntryMaker:
+    """Makes entries that have one kind, label and scope."""
 
     kind: Kind
     label: str | None
@@ -77,7 +100,12 @@ class Listing:
         texts = [(digest, rule.as_stored(traits, self.settings)) for digest, traits in texts]
         if not self.settings.excerpts:
             excerpt = None
-        return Listed(ListEntry(name, self.kind, self.label or name, self.scope, excerpt, cluster), texts)
+        return Listed(
+            ListEntry(
+                id=name, kind=self.kind, label=self.label or name, scope=self.scope, excerpt=excerpt, cluster=cluster
+            ),
+            texts,
+        )
 
 
 def _checked(text: str) -> Post:

@@ -1,4 +1,4 @@
-"""Stored posts and clusters, as the ops verbs show them."""
+"""Reads stored posts and clusters, in the form that the ops verbs show."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -13,7 +13,7 @@ from dupwatch.judging.view import View
 from dupwatch.model import MatchKind, similarity
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
-from dupwatch.times import moment
+from dupwatch.support.times import moment
 
 _RECENT_CLUSTERS = 1000
 _PAGE = 1000
@@ -22,6 +22,8 @@ _LEADING_AUTHORS = 5
 
 @dataclass(frozen=True)
 class StoredPost:
+    """A post as the index holds it, with the verdict that it was given."""
+
     id: str
     status: str
     duplicate_of: str | None
@@ -42,26 +44,28 @@ class StoredPost:
     def of(cls, record: Record) -> "StoredPost":
         cosine = None if record.distance is None else similarity(record.distance, 8 * len(record.fingerprint))
         return cls(
-            record.id,
-            "duplicate" if record.duplicate_of else "original",
-            record.duplicate_of,
-            record.cluster,
-            record.distance,
-            cosine,
-            record.fingerprint.hex(),
-            moment(record.time),
-            record.excerpt or None,
-            record.outcome.match,
-            record.counts.copies,
-            record.counts.authors,
-            record.author or None,
-            record.label or None,
+            id=record.id,
+            status="duplicate" if record.duplicate_of else "original",
+            duplicate_of=record.duplicate_of,
+            cluster=record.cluster,
+            distance=record.distance,
+            similarity=cosine,
+            fingerprint=record.fingerprint.hex(),
+            time=moment(record.time),
+            excerpt=record.excerpt or None,
+            match=record.outcome.match,
+            copies=record.counts.copies,
+            authors=record.counts.authors,
+            author=record.author or None,
+            label=record.label or None,
             text=record.text or None,
         )
 
 
 @dataclass(frozen=True)
 class Cluster:
+    """A summary of one original and the posts that were flagged as its copies."""
+
     id: str
     scope: str
     size: int
@@ -85,11 +89,9 @@ def living_post(reader: Reader, scope: str, post_id: str) -> Record | None:
 
 def members(reader: Reader, scope: str, cluster: str, limit: int, offset: int = 0) -> list[Record]:
     """The living ones, oldest first."""
-    key, since, found = (
-        reader.layout.ranking(keys.cluster_ranking(scope, cluster)),
-        reader.expired_before(),
-        list[Record](),
-    )
+    key = reader.layout.ranking(keys.cluster_ranking(scope, cluster))
+    since = reader.expired_before()
+    found = list[Record]()
     for start in range(offset, offset + limit, _PAGE):
         size = min(_PAGE, offset + limit - start)
         if not (page := reader.connection.call("ZRANGEBYSCORE", key, since, "+inf", "LIMIT", start, size)):
@@ -119,24 +121,37 @@ def summary(reader: Reader, scope: str, cluster: str, window: float) -> Cluster 
 
 def alone(record: Record, since: int) -> Cluster:
     authors = {record.author: 1} if record.author else {}
-    recent, time = int(record.time >= since), moment(record.time)
+    recent = int(record.time >= since)
+    time = moment(record.time)
     return Cluster(
-        record.cluster, record.scope, 1, recent, time, record.excerpt or None, 1, len(authors) or None, authors
+        id=record.cluster,
+        scope=record.scope,
+        size=1,
+        recent=recent,
+        latest=time,
+        excerpt=record.excerpt or None,
+        copies=1,
+        authors=len(authors) or None,
+        leading_authors=authors,
     )
 
 
 def _measured(reader: Reader, names: list[str], since: int) -> list[tuple[int, int, str]]:
     """Each cluster's living posts and recent ones, and its name."""
-    alive_since, rankings = reader.expired_before(), list(map(reader.layout.ranking, names))
+    alive_since = reader.expired_before()
+    rankings = list(map(reader.layout.ranking, names))
     sizes = reader.connection.calls(("ZCOUNT", key, alive_since, "+inf") for key in rankings)
     recents = reader.connection.calls(("ZCOUNT", key, max(since, alive_since), "+inf") for key in rankings)
     return list(zip(sizes, recents, names, strict=True))
 
 
 def _described(reader: Reader, measured: list[tuple[int, int, str]]) -> list[Cluster]:
-    connection, key_of, names = reader.connection, reader.layout.ranking, [name for _, _, name in measured]
+    connection = reader.connection
+    key_of = reader.layout.ranking
+    names = [name for _, _, name in measured]
     newest = list(map(ranked_numbers, connection.calls(("ZREVRANGE", key_of(name), 0, 2) for name in names)))
-    records, result = reader.records([number for numbers in newest for number in numbers]), []
+    records = reader.records([number for numbers in newest for number in numbers])
+    result = []
     counts = [key_of(keys.counts_name(name)) for name in names]
     totals = connection.calls(("ZSCORE", key, AUTHORS) for key in counts)
     most = _LEADING_AUTHORS + len((AUTHORS, ANNOUNCED))

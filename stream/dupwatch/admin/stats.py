@@ -1,4 +1,4 @@
-"""An index in figures: its totals, its memory and its segment sets."""
+"""Measures an index: its totals, its memory and its segment sets."""
 
 import functools
 import heapq
@@ -10,16 +10,16 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
-from dupwatch.iteration import batched
 from dupwatch.judging import expiry, keys
-from dupwatch.judging.changes import Tally
+from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
 from dupwatch.store.journal import Mark
 from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST, addresses
 from dupwatch.store.reader import Reader
 from dupwatch.store.tables import set_pattern
-from dupwatch.times import moment
+from dupwatch.support.iteration import batched
+from dupwatch.support.times import moment
 
 _KEYS_SAMPLED = 32
 _KEY_OVERHEAD = 40  # of Redis's own table of keys, which MEMORY USAGE counts only in part
@@ -27,6 +27,8 @@ _KEY_OVERHEAD = 40  # of Redis's own table of keys, which MEMORY USAGE counts on
 
 @dataclass(frozen=True)
 class Stats:
+    """The figures that `index stats` shows. Its settings are the index's own, which a writer may override."""
+
     index: str
     format: int
     posts: int
@@ -46,6 +48,8 @@ class Stats:
 
 @dataclass(frozen=True)
 class Bucket:
+    """One Redis set of segment keys, and how full it is."""
+
     key: str
     size: int
     largest_group: int  # the most posts under any one segment
@@ -53,6 +57,8 @@ class Bucket:
 
 @dataclass(frozen=True)
 class Segment:
+    """One segment of a post's fingerprint, and the posts that share it."""
+
     segment: int
     value: str  # in hex
     key: str  # of the set that it shares with others
@@ -61,8 +67,9 @@ class Segment:
 
 
 def stats(reader: Reader, scope: str | None) -> Stats:
-    tallies, mark = reader.tallies(scope), reader.snapshot().latest
-    total = Tally(*map(sum, zip(*map(astuple, tallies.values()), strict=True)))
+    stats_by_scope = reader.stats_by_scope(scope)
+    mark = reader.snapshot().latest
+    total = ScopeStats(*map(sum, zip(*map(astuple, stats_by_scope.values()), strict=True)))
     sets = [
         reader.layout.segment_set(bucket << 8 | table)
         for table in reader.layout.set_tables
@@ -78,12 +85,12 @@ def stats(reader: Reader, scope: str | None) -> Stats:
         duplicates=total.duplicates,
         duplicate_rate=round(total.duplicates / max(1, total.posts), 4),
         clusters=total.clusters,
-        scopes=sum(tally.posts > 0 for tally in tallies.values()),
+        scopes=sum(scope_stats.posts > 0 for scope_stats in stats_by_scope.values()),
         judged=total.judged,
         flagged=total.flagged,
         cut_searches=total.cuts,
         memory_bytes=int(_memory(reader, sets, mark) * share) + frequencies,
-        oldest_post=_oldest(reader, tallies),
+        oldest_post=_oldest(reader, stats_by_scope),
         set_sizes={
             "min": sizes[0],
             "median": sizes[len(sizes) // 2],
@@ -91,14 +98,16 @@ def stats(reader: Reader, scope: str | None) -> Stats:
             "max": sizes[-1],
         },
         settings=reader.settings.to_dict(),
-        shards=reader.layout.shards,
+        shards=reader.layout.shard_count,
     )
 
 
-def _oldest(reader: Reader, tallies: dict[str, Tally]) -> datetime | None:
-    """A tally has only a lower bound, so scopes are looked into until none can hold an older post."""
+def _oldest(reader: Reader, stats_by_scope: dict[str, ScopeStats]) -> datetime | None:
+    """A scope's stats give only a lower bound, so scopes are looked into until none can hold an older post."""
     oldest = math.inf
-    for bound, scope in sorted((tally.oldest, scope) for scope, tally in tallies.items() if tally.posts):
+    for bound, scope in sorted(
+        (scope_stats.oldest, scope) for scope, scope_stats in stats_by_scope.items() if scope_stats.posts
+    ):
         if bound >= oldest:
             break
         oldest = min([oldest, *(record.time for record in reader.ask(functools.partial(_page, scope, 0, 1)))])
@@ -116,15 +125,17 @@ def _spread(total: int) -> list[int]:
 
 def _memory(reader: Reader, sets: Sequence[str], mark: Mark) -> int:
     """An estimate from an even sample of each kind of key."""
-    layout, connection = reader.layout, reader.connection
+    layout = reader.layout
+    connection = reader.connection
 
     def usage(names: Sequence[str], population: int) -> int:
         found = connection.calls(("MEMORY", "USAGE", name, "SAMPLES", 100) for name in names)
         return int(sum(size + _KEY_OVERHEAD for size in found if size) * population / max(1, len(names)))
 
     # Were there no gaps, the records would fill the latest lists.
-    lists, last = -(-mark.state.records // RECORDS_PER_LIST), mark.state.next // RECORDS_PER_LIST
-    hashes = -(-mark.buckets // (FIRST_BUCKETS * layout.shards)) * layout.shards
+    lists = -(-mark.state.records // RECORDS_PER_LIST)
+    last = mark.state.next // RECORDS_PER_LIST
+    hashes = -(-mark.buckets // (FIRST_BUCKETS * layout.shard_count)) * layout.shard_count
     total = usage(sets, mark.buckets * len(layout.set_tables))
     total += usage([layout.hash_key(at) for at in _spread(hashes)], hashes)
     total += usage([layout.list_key(max(0, last - at)) for at in _spread(lists)], lists)
@@ -143,7 +154,9 @@ def _memory(reader: Reader, sets: Sequence[str], mark: Mark) -> int:
 
 def fullest_sets(reader: Reader, scope: str | None, limit: int) -> list[Bucket]:
     """Scopes share the sets. For one scope, they are those that hold most of its posts."""
-    layout, connection, buckets = reader.layout, reader.connection, reader.snapshot().latest.buckets
+    layout = reader.layout
+    connection = reader.connection
+    buckets = reader.snapshot().latest.buckets
     if scope is None:
         names = (layout.segment_set(bucket << 8 | table) for table in layout.set_tables for bucket in range(buckets))
         sized = (
@@ -171,7 +184,8 @@ def _segment_keys_in(reader: Reader, scope: str) -> Iterator[int]:
 
 def segments(reader: Reader, scope: str, fingerprint: bytes) -> list[Segment]:
     values = reader.settings.segment_keys(fingerprint)
-    under, digits = keys.search_keys(scope, values, reader.settings), -(-reader.settings.segment_bits // 4)
+    under = keys.search_keys(scope, values, reader.settings)
+    digits = -(-reader.settings.segment_bits // 4)
     buckets = reader.snapshot().latest.buckets
     sets = [reader.layout.segment_set(addresses(key, buckets)) for key in under]
 

@@ -1,1 +1,1 @@
-"""Offline views of posts: comparisons, pairs, tuning and reports."""
+"""Analyses posts without storing them, for `compare`, `pairs`, `tune` and the report."""

@@ -1,4 +1,4 @@
-"""Why two texts match, or do not."""
+"""Explains why two texts match, or why they do not."""
 
 import math
 from dataclasses import dataclass
@@ -7,13 +7,14 @@ from itertools import groupby
 import numpy as np
 
 from dupwatch.analysis.corpus import Basis
-from dupwatch.arrivals import traits_of
 from dupwatch.cleaning.squeezed import CUT, as_letters, squeezed_positions
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
-from dupwatch.judging import keys, rule, templates
-from dupwatch.judging.rule import Finding, Traits
-from dupwatch.judging.stretches import Runs
+from dupwatch.judging import keys
+from dupwatch.matching import rule, templates
+from dupwatch.matching.fingerprinted import traits_of
+from dupwatch.matching.rule import Finding, Traits
+from dupwatch.matching.stretches import Runs
 from dupwatch.model import MatchKind, Post, Status, fault_in, similarity
 
 _NO_KEY = "they share no key, so an index never compares them"
@@ -22,6 +23,8 @@ _IN_A_CROWD = f"once {templates.CROWD} posts share this stretch, the next is a t
 
 @dataclass(frozen=True)
 class Comparison:
+    """What an index that held only one text would say of another, and why."""
+
     status: Status  # of the second text
     distance: int | None = None
     threshold: int | None = None
@@ -38,7 +41,8 @@ class Comparison:
 
 def compare(first: str, second: str, basis: Basis) -> Comparison:
     """What an index that held only the first text would say of the second."""
-    posts, settings = [Post("a", first), Post("b", second)], basis.settings
+    posts = [Post("a", first), Post("b", second)]
+    settings = basis.settings
     if fault := fault_in(posts[0]) or fault_in(posts[1]):
         raise InputError(fault)
     batch = Fingerprinter(settings).fingerprint(posts, basis.frequencies)
@@ -53,10 +57,14 @@ def compare(first: str, second: str, basis: Basis) -> Comparison:
     is_repeat = batch.digests[0] == batch.digests[1]
     finding = Finding.EXACT if is_repeat else rule.compare(arriving, stored, distance, settings)
     shared_keys = len(np.intersect1d(*keys.of_many(["", ""], batch.keys, settings)))
-    match, explanation = finding.match, finding.explanation
+    match = finding.match
+    explanation = finding.explanation
     if not shared_keys:
-        match, explanation = None, f"{explanation}{'; but' if match else ', and'} {_NO_KEY}"
-    stretch, is_large = None, None
+        joiner = "; but" if match else ", and"
+        explanation = f"{explanation}{joiner} {_NO_KEY}"
+        match = None
+    stretch = None
+    is_large = None
     if settings.is_robust and stored.wording:
         stretch = _shared_stretch(batch.wordings[1], arriving, stored)
         is_large = bool(

@@ -5,20 +5,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dupwatch.arrays import Array
-from dupwatch.arrivals import traits_of
 from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.judging import keys, rule
-from dupwatch.judging.rule import Traits
-from dupwatch.judging.shelves import Shelves
+from dupwatch.judging import keys
+from dupwatch.judging.candidates import CandidateIndex
+from dupwatch.matching import rule
+from dupwatch.matching.fingerprinted import traits_of
+from dupwatch.matching.rule import Traits
 from dupwatch.model import MatchKind, Post
 from dupwatch.settings import Settings
+from dupwatch.support.arrays import Array
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Everything besides a text that its fingerprint depends on."""
+    """Holds everything besides a text that its fingerprint depends on."""
 
     settings: Settings
     frequencies: Frequencies
@@ -33,7 +34,7 @@ class Basis:
 
 @dataclass(frozen=True)
 class Corpus:
-    """One row for each distinct wording in a scope, in order of first appearance."""
+    """Holds fingerprinted posts in memory, with one row for each distinct wording in a scope."""
 
     settings: Settings
     posts: list[list[int]]  # each row's positions among the posts given
@@ -44,7 +45,8 @@ class Corpus:
 
     @classmethod
     def of(cls, posts: Sequence[Post], basis: Basis) -> "Corpus":
-        settings, position = basis.settings, 0
+        settings = basis.settings
+        position = 0
         rows: dict[tuple[str, bytes], list[int]] = {}
         traits: list[Traits] = []
         under = [np.empty((0, settings.segments + settings.samples), np.int64)]
@@ -62,7 +64,14 @@ class Corpus:
         words = np.frombuffer(b"".join(found.fingerprint.ljust(8 * size, b"\0") for found in traits), np.uint64)
         numbers: dict[str, int] = {}
         scopes = np.array([numbers.setdefault(scope, len(numbers)) for scope, _ in rows], np.int64)
-        return cls(settings, list(rows.values()), traits, words.reshape(-1, size), scopes, np.concatenate(under))
+        return cls(
+            settings=settings,
+            posts=list(rows.values()),
+            traits=traits,
+            words=words.reshape(-1, size),
+            scopes=scopes,
+            keys=np.concatenate(under),
+        )
 
     def distance(self, earlier: int, later: int) -> int:
         return rule.distance_between(self.traits[earlier].fingerprint, self.traits[later].fingerprint)
@@ -73,7 +82,9 @@ class Corpus:
 
     def candidates(self, set_limit: int | None = None) -> Iterator[tuple[int, list[int]]]:
         """Each row, with the earlier ones that an index would compare it with."""
-        shelves = Shelves(self.keys, replace(self.settings, set_limit=set_limit or self.settings.set_limit))
+        candidate_index = CandidateIndex(
+            self.keys, replace(self.settings, set_limit=set_limit or self.settings.set_limit)
+        )
         for row, scope in enumerate(scopes := self.scopes.tolist()):
-            found = shelves.search(row, file_as=row + 1).numbers
+            found = candidate_index.search(row, file_as=row + 1).numbers
             yield row, [number - 1 for number in found if scopes[number - 1] == scope]

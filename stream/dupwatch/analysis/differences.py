@@ -16,16 +16,21 @@ _TOKEN = regex.compile(
     r"|\p{Regional_Indicator}{1,2}|\X)\s*",  # for a flag, \X would count back over all the flags before it
     regex.V1,
 )
-_EXACT_UP_TO, _WORDS_PAST_THE_END = 2000, 3
+_EXACT_UP_TO = 2000
+_WORDS_PAST_THE_END = 3
 
 
 @dataclass(frozen=True)
 class Piece:
+    """A part of a text, and whether the other text has it too."""
+
     text: str
     shared: bool
 
 
 class Judged(Protocol):
+    """A verdict or a stored post, as far as `why` needs it."""
+
     @property
     def duplicate_of(self) -> str | None: ...
     @property

@@ -8,6 +8,8 @@ _BINS = 32
 
 @dataclass(frozen=True)
 class Bin:
+    """The number of posts within one range of Hamming distances."""
+
     first: int
     last: int
     posts: int

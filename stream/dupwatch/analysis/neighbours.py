@@ -1,10 +1,10 @@
-"""Compiled searches over a corpus that is held in memory."""
+"""Searches a corpus in memory for near fingerprints, in compiled loops."""
 
 import numpy as np
 
-from dupwatch.arrays import Array
-from dupwatch.compiling import compiled
 from dupwatch.fingerprinting.kernel import U64
+from dupwatch.support.arrays import Array
+from dupwatch.support.jit import compiled
 
 
 @compiled
@@ -39,12 +39,15 @@ def pairs_in_table(
     for at in range(start, len(order)):
         if count + len(order) > len(found):
             return count, at
-        later, before = order[at], at - 1
+        later = order[at]
+        before = at - 1
         while before >= 0 and keys[order[before], column] == keys[later, column]:
             earlier = order[before]
             distance = _distance(words, earlier, later)
             if distance <= threshold and not _share_a_key(keys, earlier, later, column):
-                found[count, 0], found[count, 1], found[count, 2] = earlier, later, distance
+                found[count, 0] = earlier
+                found[count, 1] = later
+                found[count, 2] = distance
                 count += 1
             before -= 1
     return count, len(order)

@@ -1,4 +1,4 @@
-"""Every matching pair or cluster of a corpus: each key column is sorted, and only equal keys are compared."""
+"""Finds every matching pair or cluster of a corpus, by sorting each column of keys and comparing equal ones."""
 
 from collections.abc import Iterator
 from itertools import chain, combinations, product
@@ -16,10 +16,12 @@ _OFFLINE_SET_LIMIT = 128
 
 def _within_threshold(corpus: Corpus) -> Iterator[list[int]]:
     """However many rows have the key that they share."""
-    rows, threshold = len(corpus.posts), corpus.settings.threshold
+    rows = len(corpus.posts)
+    threshold = corpus.settings.threshold
     found = np.empty((rows + 100_000, 3), np.int64)
     for column in range(corpus.keys.shape[1]):
-        order, start = np.argsort(corpus.keys[:, column], kind="stable"), 0
+        order = np.argsort(corpus.keys[:, column], kind="stable")
+        start = 0
         while start < rows:
             count, start = pairs_in_table(corpus.words, corpus.keys, column, order, start, threshold, found)
             yield from found[:count].tolist()

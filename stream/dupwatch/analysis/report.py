@@ -1,4 +1,4 @@
-"""One self-contained HTML page of a scan, in the style of the server's page. It has no scripts."""
+"""Writes the clusters of a scan as one self-contained HTML page, which has no scripts."""
 
 import html
 import math
@@ -10,11 +10,14 @@ from pathlib import PurePath
 
 from dupwatch.analysis.differences import marked, why
 from dupwatch.analysis.histogram import histogram
-from dupwatch.escaping import for_terminal
 from dupwatch.model import STATUSES, Post, Verdict
 from dupwatch.settings import Settings
+from dupwatch.support.escaping import for_terminal
 
-_CLUSTERS_SHOWN, _TEXTS_UNFOLDED, _IDS_UNFOLDED, _CHARACTERS_SHOWN = 200, 12, 5, 1000
+_CLUSTERS_SHOWN = 200
+_TEXTS_UNFOLDED = 12
+_IDS_UNFOLDED = 5
+_CHARACTERS_SHOWN = 1000
 
 _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
@@ -31,9 +34,13 @@ class _Family:
 
 
 class Report:
+    """Collects the verdicts of a scan, and renders its clusters as HTML."""
+
     def __init__(self, paths: list[str], settings: Settings) -> None:
-        self._name, self._settings = ", ".join(PurePath(path).name for path in paths), settings
-        self._statuses, self._distances = Counter[str](), Counter[int]()
+        self._name = ", ".join(PurePath(path).name for path in paths)
+        self._settings = settings
+        self._statuses = Counter[str]()
+        self._distances = Counter[int]()
         self._families: dict[tuple[str, str], _Family] = defaultdict(_Family)
 
     def add(self, verdict: Verdict, post: Post | None) -> None:
@@ -42,9 +49,12 @@ class Report:
             self._distances[verdict.distance] += 1
         if post and verdict.cluster:
             family = self._families[verdict.scope, verdict.cluster]
-            family.copies, family.authors = family.copies + 1, verdict.authors
+            family.copies = family.copies + 1
+            family.authors = verdict.authors
             family.has_a_duplicate |= verdict.is_duplicate
-            shown = post.text[:_CHARACTERS_SHOWN] + "…" * (len(post.text) > _CHARACTERS_SHOWN)
+            shown = post.text[:_CHARACTERS_SHOWN]
+            if len(post.text) > _CHARACTERS_SHOWN:
+                shown += "…"
             name = f"{verdict.id} by {post.author}" if post.author else verdict.id
             family.texts.setdefault(shown, (why(verdict), []))[1].append(name)
 
@@ -90,14 +100,15 @@ class Report:
 
 
 def _cluster(scope: str, family: _Family) -> str:
-    first, members = next(iter(family.texts)), list(_members(family))
+    first = next(iter(family.texts))
+    members = list(_members(family))
     rest = members[_TEXTS_UNFOLDED:]
     folded = f'<details><summary>{len(rest):,} more texts</summary><ol class="members">{"".join(rest)}</ol></details>'
     counts = (f"{family.copies:,}", "–" if family.authors is None else f"{family.authors:,}", f"{len(family.texts):,}")
     return (
         f'<details class="cluster"><summary class="row">{"".join(f"<span>{count}</span>" for count in counts)}'
-        f'<span dir="auto">{_text(f"[{scope}] " * bool(scope) + first[:160])}</span></summary>'
-        f'<ol class="members">{"".join(members[:_TEXTS_UNFOLDED])}</ol>{folded * bool(rest)}</details>'
+        f'<span dir="auto">{_text(f"[{scope}] {first[:160]}" if scope else first[:160])}</span></summary>'
+        f'<ol class="members">{"".join(members[:_TEXTS_UNFOLDED])}</ol>{folded if rest else ""}</details>'
     )
 
 
@@ -110,7 +121,7 @@ def _members(family: _Family) -> Iterator[str]:
             [f"<bdi>{_text(name)}</bdi>" for name in some] for some in (names[:_IDS_UNFOLDED], names[_IDS_UNFOLDED:])
         )
         folded = f"<details><summary>and {len(rest):,} more with this text</summary>{', '.join(rest)}</details>"
-        about = f"{', '.join(shown)} · {_text(reason)}{folded * bool(rest)}"
+        about = f"{', '.join(shown)} · {_text(reason)}{folded if rest else ''}"
         yield f'<li><p dir="auto">{body}</p><div class="note">{about}</div>'
 
 

@@ -16,6 +16,8 @@ _EXAMPLES_EACH_SIDE = 3
 
 @dataclass(frozen=True)
 class Example:
+    """A pair of posts whose distance is close to the threshold."""
+
     distance: int
     earlier_id: str
     earlier_text: str
@@ -26,6 +28,8 @@ class Example:
 
 @dataclass(frozen=True)
 class Score:
+    """How well one threshold agrees with the user's labels."""
+
     threshold: int
     similarity: float
     precision: float
@@ -35,6 +39,8 @@ class Score:
 
 @dataclass(frozen=True)
 class Tuning:
+    """Everything that `tune` reports."""
+
     posts: int
     exact_repeats: int
     threshold: int
@@ -47,32 +53,45 @@ class Tuning:
 
 def tune(posts: Sequence[Post], labels: Sequence[str | None] | None, basis: Basis) -> Tuning:
     """Posts with the same label are copies of each other; one with no label has none."""
-    corpus, settings = Corpus.of(posts, basis), basis.settings
+    corpus = Corpus.of(posts, basis)
+    settings = basis.settings
     found = nearest_earlier(corpus.words, corpus.scopes).tolist()
     nearest = sorted((distance, earlier, later) for later, (earlier, distance) in enumerate(found) if earlier >= 0)
-    edge, examples = sum(distance <= settings.threshold for distance, _, _ in nearest), []
+    edge = sum(distance <= settings.threshold for distance, _, _ in nearest)
+    examples = []
     for distance, earlier, later in nearest[max(0, edge - _EXAMPLES_EACH_SIDE) : edge + _EXAMPLES_EACH_SIDE]:
-        a, b = posts[corpus.posts[earlier][0]], posts[corpus.posts[later][0]]
-        examples.append(Example(distance, str(a.id), a.text, str(b.id), b.text, corpus.match(earlier, later, distance)))
+        a = posts[corpus.posts[earlier][0]]
+        b = posts[corpus.posts[later][0]]
+        examples.append(
+            Example(
+                distance=distance,
+                earlier_id=str(a.id),
+                earlier_text=a.text,
+                later_id=str(b.id),
+                later_text=b.text,
+                match=corpus.match(earlier, later, distance),
+            )
+        )
     scores = _scores(corpus, posts, labels) if labels else []
     top = max((score.f1 for score in scores), default=0)
     tied = [score for score in scores if score.f1 == top]
     return Tuning(
-        len(posts),
-        sum(len(same) - 1 for same in corpus.posts),
-        settings.threshold,
-        histogram(Counter(distance for distance, _, _ in nearest), settings.bits, settings.threshold),
-        examples,
-        scores,
-        tied[len(tied) // 2] if tied else None,
-        settings.disguises,
+        posts=len(posts),
+        exact_repeats=sum(len(same) - 1 for same in corpus.posts),
+        threshold=settings.threshold,
+        histogram=histogram(Counter(distance for distance, _, _ in nearest), settings.bits, settings.threshold),
+        examples=examples,
+        scores=scores,
+        best=tied[len(tied) // 2] if tied else None,
+        disguises=settings.disguises,
     )
 
 
 def _flags(corpus: Corpus) -> Iterator[tuple[int, int, slice]]:
     """The position of a post's match, its own, and the thresholds at which an index would name that match."""
     settings = corpus.settings
-    loosest, tightest = replace(settings, threshold=settings.bits), replace(settings, threshold=-1)
+    loosest = replace(settings, threshold=settings.bits)
+    tightest = replace(settings, threshold=-1)
     for later, candidates in corpus.candidates():
         first, *repeats = corpus.posts[later]
         yield from ((first, repeat, slice(None)) for repeat in repeats)
@@ -86,8 +105,10 @@ def _flags(corpus: Corpus) -> Iterator[tuple[int, int, slice]]:
 
 def _scores(corpus: Corpus, posts: Sequence[Post], labels: Sequence[str | None]) -> list[Score]:
     families = Counter((post.scope, label) for post, label in zip(posts, labels, strict=True) if label is not None)
-    wanted, bits = max(1, families.total() - len(families)), corpus.settings.bits
-    flagged, right = np.zeros(bits, np.int64), np.zeros(bits, np.int64)
+    wanted = max(1, families.total() - len(families))
+    bits = corpus.settings.bits
+    flagged = np.zeros(bits, np.int64)
+    right = np.zeros(bits, np.int64)
     for earlier, later, thresholds in _flags(corpus):
         flagged[thresholds] += 1
         right[thresholds] += labels[later] is not None and labels[earlier] == labels[later]

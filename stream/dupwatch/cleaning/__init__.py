@@ -1,1 +1,1 @@
-"""Reduces a post to its wording. What it makes of a text shapes fingerprints, so a change is a format change."""
+"""Reduces a post's text to its wording. Fingerprints are made from that, so a change here changes them."""

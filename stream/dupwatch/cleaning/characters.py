@@ -1,4 +1,4 @@
-"""What each character becomes in cleaned text, worked out from Unicode's data on first sight."""
+"""Works out from Unicode's data what each character becomes in cleaned text."""
 
 import functools
 import re
@@ -102,7 +102,8 @@ class _Folding(dict[int, str]):
         return folded
 
 
-_FOLDING, _VARIANT_FOLDING = _Folding(_fold), _Folding(_fold_variant)
+_FOLDING = _Folding(_fold)
+_VARIANT_FOLDING = _Folding(_fold_variant)
 
 
 def fold(text: str, folding: _Folding = _FOLDING) -> str:

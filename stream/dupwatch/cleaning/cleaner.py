@@ -9,17 +9,23 @@ from dupwatch.cleaning.words import word_steps
 from dupwatch.model import Place
 from dupwatch.settings import Settings
 
-_FOLD, _FOLD_VARIANTS = Folder(characters.fold), Folder(characters.fold_variants)
+_FOLD = Folder(characters.fold)
+_FOLD_VARIANTS = Folder(characters.fold_variants)
 
 
 class Cleaner:
+    """Reduces texts to their wording, as the settings ask."""
+
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._word_steps = settings, word_steps(settings)
+        self._settings = settings
+        self._word_steps = word_steps(settings)
         self._profile, self._fold = (robust, _FOLD_VARIANTS) if settings.is_robust else (plain, _FOLD)
         self._boilerplate = Boilerplate(settings.ignore) if settings.ignore else None
 
     def wordings(self, texts: Sequence[str]) -> list[str]:
-        links, mentions, profile = self._settings.keep_links, self._settings.keep_mentions, self._profile
+        links = self._settings.keep_links
+        mentions = self._settings.keep_mentions
+        profile = self._profile
         if self._boilerplate:
             texts = list(map(self._boilerplate.removed_from, texts))
         folded = self._fold([profile.words_in(text, links, mentions) for text in texts])

@@ -1,27 +1,31 @@
-"""The step that every character of every post takes, compiled for whole batches. characters.py has its rules."""
+"""Applies the rules of characters.py to whole batches of text, in a compiled loop."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dupwatch.arrays import Array, as_codes, as_texts, distinct
 from dupwatch.cleaning.characters import GREEK_CAPITALS
-from dupwatch.compiling import compiled
+from dupwatch.support.arrays import Array, as_codes, as_texts, distinct
+from dupwatch.support.jit import compiled
 
 # A character's entry in the table is what it becomes, or one of these.
-_UNSEEN, _DROPPED, _IRREGULAR = 0, 1, 2
+_UNSEEN = 0
+_DROPPED = 1
+_IRREGULAR = 2
 _SPACE = 32
 
 
 class Folder:
-    """Gives what `fold` gives. It asks that of each character once, and of a whole text with an irregular one."""
+    """Folds many texts at once, with the same result as `fold`, by keeping a table of what each character becomes."""
 
     def __init__(self, fold: Callable[[str], str]) -> None:
-        self._fold, self._table = fold, np.zeros(0x110000, np.uint32)
+        self._fold = fold
+        self._table = np.zeros(0x110000, np.uint32)
 
     def __call__(self, texts: Sequence[str]) -> list[str]:
         codes, text_ends = as_codes(texts)
-        folded, ends = np.empty_like(codes), np.empty_like(text_ends)
+        folded = np.empty_like(codes)
+        ends = np.empty_like(text_ends)
         while not _fold_all(codes, text_ends, self._table, folded, ends):
             for code in distinct(codes[self._table[codes] == _UNSEEN]).tolist():
                 self._table[code] = self._entry(chr(code))
@@ -39,7 +43,8 @@ def _fold_all(codes: Array, text_ends: Array, table: Array, folded: Array, ends:
     """False on meeting an unseen character. A text with an irregular one comes out empty."""
     start = count = 0
     for number in range(len(text_ends)):
-        first, last = count, _SPACE
+        first = count
+        last = _SPACE
         for at in range(start, text_ends[number]):
             code = table[codes[at]]
             if code == _UNSEEN:
@@ -52,5 +57,6 @@ def _fold_all(codes: Array, text_ends: Array, table: Array, folded: Array, ends:
                 count += 1
         if count > first and last == _SPACE:
             count -= 1
-        start, ends[number] = text_ends[number], count
+        start = text_ends[number]
+        ends[number] = count
     return True

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 
 class Split(NamedTuple):
+    """A text, divided into the part that was split off and the rest."""
+
     rest: str
     removed: str
     # A person can type a `>` or a `-- ` around spam, but some parts plainly come from a mail program.

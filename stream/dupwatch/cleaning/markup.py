@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from html.parser import HTMLParser
 
-from dupwatch.cleaning.asides import LEAST_OWN, letters_in
+from dupwatch.cleaning.own_message import LEAST_OWN, letters_in
 
 # Only these are taken for tags, so that "a <b and c> d" and "<your name>" stay text.
 ELEMENTS = (
@@ -85,8 +85,9 @@ def _as_html(tag: re.Match[str]) -> str:
     name = tag[1].lower()
     if name == "quote":
         return "</blockquote>" if tag[0][1] == "/" else "<blockquote>"
-    target = TARGET.search(tag[0])
-    return f" {target[0]} " if target else "" if name in INLINE else " "
+    if target := TARGET.search(tag[0]):
+        return f" {target[0]} "
+    return "" if name in INLINE else " "
 
 
 def _hides(attributes: dict[str, str | None]) -> bool:
@@ -95,6 +96,8 @@ def _hides(attributes: dict[str, str | None]) -> bool:
 
 
 class _Page(HTMLParser):
+    """Collects the text of an HTML page that its reader would see."""
+
     def __init__(self) -> None:
         super().__init__()
         self.pieces: list[str] = []

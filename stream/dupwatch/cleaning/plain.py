@@ -1,4 +1,4 @@
-"""The cleaning of the profiles `posts` and `classic`."""
+"""Cleans text for the profiles `posts` and `classic`."""
 
 import re
 

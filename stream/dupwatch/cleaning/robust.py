@@ -1,12 +1,12 @@
-"""The cleaning of the profile `robust`."""
+"""Cleans text for the profile `robust`, which also undoes disguises and leaves out quotations."""
 
 import re
 
 from dupwatch.cleaning import addresses, markup
 from dupwatch.cleaning.addresses import UNSPACED
-from dupwatch.cleaning.asides import split_message, without_asides
 from dupwatch.cleaning.characters import INVISIBLE, normalised
-from dupwatch.cleaning.masks import unmasked
+from dupwatch.cleaning.obfuscation import unmasked
+from dupwatch.cleaning.own_message import split_message, without_asides
 from dupwatch.model import Place
 
 _BARE_LINK_HINT = re.compile(r"\.[A-Za-z]{2,24}/")

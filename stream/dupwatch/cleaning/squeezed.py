@@ -1,11 +1,12 @@
-"""The squeezed view of a wording: no spaces, look-alikes as one letter, and repeats collapsed.
+"""Defines a post's squeezed wording, which has no spaces, one letter for each group of look-alikes, and no repeats.
 
 It is what `robust` draws its keys from, and stores. A stored one keeps its digits, since they may be figures.
 """
 
 import re
 
-_DIGITS, _THEIR_LETTERS = "013456789", "oieasbtbg"
+_DIGITS = "013456789"
+_THEIR_LETTERS = "oieasbtbg"
 # Stand-ins by custom, which Unicode's confusables lack or pair otherwise. A 1 passes for I and for L.
 LOOK_ALIKES = dict(zip("lᗩᗷᑕᗪᖴᕼᒍᒪᗰᑎᑭᑫᖇᔕᑌᐯᗯᘔєεωπτяипгдб", "iabcdfhjimnpqrsuvwzeewntrunrgb", strict=True))
 LEET = dict(zip(_DIGITS, _THEIR_LETTERS, strict=True))

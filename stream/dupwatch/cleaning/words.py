@@ -1,4 +1,4 @@
-"""Word-level steps after cleaning: splitting Chinese, dropping stop words and stemming."""
+"""Applies the optional steps that work on words: splitting Chinese, dropping stop words and stemming."""
 
 import re
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""The command line: options in, library calls, output out."""
+"""Provides the `dupwatch` command, which turns flags into calls of the library and prints the results."""

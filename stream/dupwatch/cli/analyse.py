@@ -1,4 +1,4 @@
-"""The commands that store nothing: `compare`, `fingerprint`, `pairs` and `tune`."""
+"""Defines the commands that store nothing: `compare`, `fingerprint`, `pairs` and `tune`."""
 
 import heapq
 import json
@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.given import Given
+from dupwatch.cli.arguments import Arguments
 from dupwatch.errors import InputError
-from dupwatch.escaping import for_terminal
-from dupwatch.messages import listing
+from dupwatch.inputs.field_paths import value_at
+from dupwatch.inputs.messages import listing
 from dupwatch.model import Post, similarity
-from dupwatch.picking import value_at
 from dupwatch.settings import adopt, create, threshold_notice
+from dupwatch.support.escaping import for_terminal
 
 if TYPE_CHECKING:
     from dupwatch.analysis.corpus import Basis
@@ -25,21 +25,22 @@ _FILE_SETTINGS = (options.PLACE, options.FIELDS, options.FILE, options.FINGERPRI
 _BAR_WIDTH = 40
 
 
-def _basis(given: Given, own_posts: list[Post] | None = None, **defaults: Any) -> "Basis":
+def _basis(arguments: Arguments, own_posts: list[Post] | None = None, **defaults: Any) -> "Basis":
     """An index's settings and frequencies if a server is named; else those stated, counted from `own_posts`."""
     from dupwatch.analysis.corpus import Basis
     from dupwatch.fingerprinting.frequencies import Frequencies
+    from dupwatch.index import stored_frequencies
 
-    if given.names_a_server:
-        index = given.index()
-        basis = Basis(adopt(index.settings, given.stated, given["index"]), index._stored_frequencies())
+    if arguments.names_a_server:
+        index = arguments.index()
+        basis = Basis(adopt(index.settings, arguments.stated, arguments["index"]), stored_frequencies(index))
     else:
-        basis = Basis(create(defaults | given.stated), Frequencies())
-    if notice := threshold_notice(basis.settings, given.stated):
+        basis = Basis(create(defaults | arguments.stated), Frequencies())
+    if notice := threshold_notice(basis.settings, arguments.stated):
         output.say(notice)
-    if given["warm"]:
-        basis.warm(given.posts([given["warm"]]).posts())
-    elif own_posts and not given.names_a_server:
+    if arguments["warm"]:
+        basis.warm(arguments.posts([arguments["warm"]]).posts())
+    elif own_posts and not arguments.names_a_server:
         basis.warm(own_posts)
     return basis
 
@@ -62,8 +63,9 @@ def compare(a: str, b: str, files: bool, as_json: bool, **values: Any) -> None:
     from dupwatch.analysis import comparison, differences
 
     if files:
-        a, b = options.read_text(a), options.read_text(b)
-    result = comparison.compare(a, b, _basis(Given(values)))
+        a = options.read_text(a)
+        b = options.read_text(b)
+    result = comparison.compare(a, b, _basis(Arguments(values)))
     if as_json:
         pieces = differences.marked(a, b)
         return output.print_json(vars(result) | {"a": pieces[0], "b": pieces[1]})
@@ -92,8 +94,9 @@ def fingerprint(files: tuple[str, ...], top: int, as_json: bool, **values: Any) 
       dupwatch fingerprint posts.jsonl --profile classic
       dupwatch fingerprint posts.csv --warm posts.csv --top 5
     """
-    given = Given(values)
-    source, basis = given.posts(files), _basis(given)
+    arguments = Arguments(values)
+    source = arguments.posts(files)
+    basis = _basis(arguments)
     for entries in source.batches():
         batches = basis.batches(entry.post for entry in entries if entry.post)
         rows = ((batch, row) for run, batch in batches for row in range(len(run)))
@@ -130,16 +133,18 @@ def pairs(files: tuple[str, ...], grouped: bool, as_json: bool, **values: Any) -
     from dupwatch.analysis import pairs as search
     from dupwatch.analysis.corpus import Corpus
 
-    given = Given(values)
-    posts = list(given.posts(files).posts())
-    basis = _basis(given, posts, samples=search.OFFLINE_SAMPLES)
-    corpus, settings = Corpus.of(posts, basis), basis.settings
+    arguments = Arguments(values)
+    posts = list(arguments.posts(files).posts())
+    basis = _basis(arguments, posts, samples=search.OFFLINE_SAMPLES)
+    corpus = Corpus.of(posts, basis)
+    settings = basis.settings
     if grouped:
         rows = (_cluster_row([posts[at] for at in members]) for members in search.clusters(corpus))
     else:
         found = search.pairs(corpus)
         rows = (_pair_row(posts[a], posts[b], distance, match, settings.bits) for a, b, distance, match in found)
-    count, as_json = 0, output.wants_json(as_json)
+    count = 0
+    as_json = output.wants_json(as_json)
     for row, line in rows:
         print(json.dumps(row) if as_json else for_terminal(line))
         count += 1
@@ -182,8 +187,9 @@ def tune(files: tuple[str, ...], label_field: str | None, limit: int, as_json: b
     """
     from dupwatch.analysis import tuning
 
-    given, labels = Given(values), None
-    entries = list(islice(given.posts(files, required=[label_field] if label_field else []).valid_entries(), limit))
+    arguments = Arguments(values)
+    labels = None
+    entries = list(islice(arguments.posts(files, required=[label_field] if label_field else []).valid_entries(), limit))
     posts = [post for _, post in entries]
     if label_field:
         found = [
@@ -194,7 +200,7 @@ def tune(files: tuple[str, ...], label_field: str | None, limit: int, as_json: b
             raise InputError(f"no post has a value in the label field {label_field!r}")
     if len(posts) == limit:
         output.say(f"using the first {limit:,} posts (see --limit)")
-    result = tuning.tune(posts, labels, _basis(given, posts))
+    result = tuning.tune(posts, labels, _basis(arguments, posts))
     if as_json:
         output.print_json(result)
     else:
@@ -218,8 +224,10 @@ def _print_tuning(result: "Tuning") -> None:
             (example.earlier_id, example.earlier_text[:400]), (example.later_id, example.later_text[:400])
         )
     if result.best:
-        step, marked = max(1, len(result.scores) // 28), (result.threshold, result.best.threshold)
+        step = max(1, len(result.scores) // 28)
+        marked = (result.threshold, result.best.threshold)
         print()
         shown = [score for score in result.scores if score.threshold % step == 0 or score.threshold in marked]
         output.print_list(shown, ["threshold", "similarity", "precision", "recall", "f1"], False)
-        print(f"\nBest: --threshold {result.best.threshold}{' --disguises' * result.disguises} (F1 {result.best.f1})")
+        disguises = " --disguises" if result.disguises else ""
+        print(f"\nBest: --threshold {result.best.threshold}{disguises} (F1 {result.best.f1})")

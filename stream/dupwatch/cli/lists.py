@@ -1,4 +1,4 @@
-"""The `dupwatch index` verbs for the allow and block lists."""
+"""Defines the `dupwatch index` verbs for the allow and block lists."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
@@ -8,7 +8,7 @@ import click
 from dupwatch.cli import options, output
 from dupwatch.cli.manage import any_scope, tell, verb
 from dupwatch.errors import NotFoundError
-from dupwatch.messages import Fields
+from dupwatch.inputs.messages import Fields
 
 if TYPE_CHECKING:
     from dupwatch.index import Index
@@ -31,8 +31,8 @@ def _what_to_list(command: options.Command) -> options.Command:
 
 
 def _texts(texts: tuple[str, ...], file: str | None, text_field: str) -> list[str]:
-    from dupwatch.files.entries import Reading
-    from dupwatch.files.reader import PostFiles
+    from dupwatch.inputs.files.entries import Reading
+    from dupwatch.inputs.files.reader import PostFiles
 
     posts = PostFiles([file], Reading(Fields(text=(text_field,)))).posts() if file else ()
     return [*texts, *(post.text for post in posts)]

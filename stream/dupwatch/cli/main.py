@@ -1,4 +1,4 @@
-"""The `dupwatch` command: its verbs, and how errors become exit codes."""
+"""Assembles the `dupwatch` command, and turns errors into exit codes."""
 
 import contextlib
 import gc
@@ -11,11 +11,12 @@ import click
 
 from dupwatch.cli import analyse, lists, manage, output, scan, serve, stream  # noqa: F401 - lists adds verbs to manage
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
-from dupwatch.escaping import for_terminal, without_logins
+from dupwatch.support.escaping import for_terminal, without_logins
 
 log = logging.getLogger("dupwatch")
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -92,7 +93,9 @@ def _run() -> int:
         return _PIPE_CLOSED if isinstance(error.__context__, BrokenPipeError) else int(error.code or 0)
     except DupwatchError as error:
         log.error("%s", error)
-        return 1 if isinstance(error, NotFoundError) else 3 if isinstance(error, ServerError) else 2
+        if isinstance(error, NotFoundError):
+            return 1
+        return 3 if isinstance(error, ServerError) else 2
     except OSError as error:
         log.error("%s", error)
         return 2
@@ -108,7 +111,8 @@ def main() -> NoReturn:
     with contextlib.suppress(AttributeError):
         # Always buffered: under PYTHONUNBUFFERED, what a pipe does not take of one write would be dropped in silence.
         by_line = sys.stdout.isatty() or sys.stdout.write_through  # type: ignore[union-attr]
-        descriptor, encoding = sys.stdout.fileno(), sys.stdout.encoding
+        descriptor = sys.stdout.fileno()
+        encoding = sys.stdout.encoding
         sys.stdout = open(descriptor, "w", 1 if by_line else -1, encoding, "backslashreplace", closefd=False)  # noqa: SIM115
     code = _run()
     with contextlib.suppress(OSError):

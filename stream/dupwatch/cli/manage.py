@@ -1,4 +1,4 @@
-"""`dupwatch index ...`: each verb is one call of `dupwatch.Index`."""
+"""Defines the `dupwatch index` verbs, each of which is one call of `dupwatch.Index`."""
 
 import functools
 import sys
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dupwatch.cli import options, output
-from dupwatch.cli.given import Given
+from dupwatch.cli.arguments import Arguments
 from dupwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def verb(name: str, example: str = "") -> Callable[[Callable[..., None]], click.
         @functools.wraps(function)
         def run(**values: Any) -> None:
             place = {setting.name: values.pop(setting.name) for setting in options.INDEX + options.PLACE}
-            function(Given(place).index(), **values)
+            function(Arguments(place).index(), **values)
 
         epilog = f"\b\nExample:\n  dupwatch index {name} {example}".rstrip()
         return index.command(name, epilog=epilog)(options.as_json(options.settings(options.PLACE)(run)))
@@ -107,8 +107,8 @@ def query(found: "Index", as_json: bool, text: str | None, **search: Any) -> Non
 def clusters(found: "Index", as_json: bool, **search: Any) -> None:
     """List the largest clusters, or those growing fastest."""
     listed = found.clusters(**search)
-    scope = ["scope"] * any(cluster.scope for cluster in listed)
-    authors = ["authors", "leading_authors"] * any(cluster.authors for cluster in listed)
+    scope = ["scope"] if any(cluster.scope for cluster in listed) else []
+    authors = ["authors", "leading_authors"] if any(cluster.authors for cluster in listed) else []
     output.print_list(listed, [*scope, "id", "copies", *authors, "recent", "latest", "excerpt"], as_json)
 
 
@@ -127,7 +127,7 @@ def cluster(found: "Index", as_json: bool, id: str, summary: bool, **page: Any) 
         about = found.summary(id, scope=page["scope"])
         authors = f" by {about.authors:,} authors, led by {output.cell(about.leading_authors)}" if about.authors else ""
         print(f"{about.copies:,} copies{authors}")
-    author = ["author"] * any(member.author for member in members)
+    author = ["author"] if any(member.author for member in members) else []
     output.print_list(members, ["id", *author, "duplicate_of", "match", "distance", "time", "excerpt"], as_json)
     if len(members) == page["limit"]:
         output.say("there may be more: see --limit and --offset")
@@ -184,8 +184,8 @@ def forget(found: "Index", as_json: bool, ids: tuple[str, ...], author: str | No
 
 
 def _piped_ids() -> Iterator[str]:
-    from dupwatch.files.decoding import CHUNK_BYTES, Decoder
-    from dupwatch.files.rows import text_rows
+    from dupwatch.inputs.files.decoding import CHUNK_BYTES, Decoder
+    from dupwatch.inputs.files.rows import text_rows
 
     pieces = Decoder("standard input", None).decode(iter(lambda: sys.stdin.buffer.read(CHUNK_BYTES), b""))
     return (row.raw.strip() for row in text_rows(pieces))
@@ -221,7 +221,11 @@ def check(found: "Index", as_json: bool, repair: bool) -> None:
     else:
         if report.problems:
             output.print_list(report.problems[:_PROBLEMS_SHOWN], ["kind", "key", "detail"], False)
-        outcome = ", all repaired" if report.repaired else "" if report.ok else "; run dupwatch index check --repair"
+        outcome = ""
+        if report.repaired:
+            outcome = ", all repaired"
+        elif not report.ok:
+            outcome = "; run dupwatch index check --repair"
         print(f"{report.posts:,} posts, {len(report.problems):,} problems{outcome}")
     click.get_current_context().exit(0 if report.ok else 1)
 

@@ -1,4 +1,4 @@
-"""Every setting once. Each is a flag, else a DUPWATCH_* variable, else a line of the TOML file."""
+"""Declares each setting once. Its value comes from a flag, else a DUPWATCH_* variable, else the TOML file."""
 
 import os
 import tomllib
@@ -32,6 +32,8 @@ class _Lines(click.types.StringParamType):
 
 @dataclass(frozen=True)
 class Setting:
+    """Describes one setting, from which its flag and its variable are made."""
+
     name: str
     kind: Any
     help: str
@@ -77,14 +79,14 @@ FINGERPRINT = (
     ),
     Setting("threshold", int, "Most differing bits in a duplicate.", "BITS"),
     Setting("similarity", float, "The threshold as a least cosine instead.", "0..1"),
-    Setting("disguises", bool, "Flag disguised and contained copies beyond it: the default unless it is stated."),
-    Setting("templates", bool, "Flag posts that share a large stretch with several others: the default likewise."),
+    Setting("disguises", bool, "Flag disguised and contained copies. On by default, unless a threshold is given."),
+    Setting("templates", bool, "Flag form letters and other templates. On by default, unless a threshold is given."),
     Setting("ignore", _Lines(), "Remove text that matches this pattern first; may repeat.", "PATTERN", multiple=True),
     Setting("min_length", int, "Skip posts with fewer characters of wording."),
     Setting("bits", int, "Fingerprint width, 32 to 1024 in steps of 32."),
     Setting("seed", int, "Hash seed."),
-    Setting("segments", int, "Segment keys a post, 4 to 64."),
-    Setting("samples", int, "Sample keys a post, 0 to 64."),
+    Setting("segments", int, "Segment keys for each post, 4 to 64."),
+    Setting("samples", int, "Sample keys for each post, 0 to 64."),
     Setting("set_limit", int, "Most posts kept under one key."),
     Setting("features", click.Choice(CHOICES["features"]), "Character n-grams, words or word shingles."),
     Setting("grams", str, "Sizes of the n-grams or shingles.", "N[,N]"),
@@ -98,11 +100,11 @@ FINGERPRINT = (
     Setting("max_tf", int, "Most repeats of a feature that add weight."),
 )
 WARM = (Setting("warm", click.Path(), "Count this file of posts into the frequencies first."),)
-SHARDS = Setting("shards", int, "Stripes of a new index. Default 1, or on a Cluster 4 a node and at least 16.", "N")
+SHARDS = Setting("shards", int, "Shards of a new index. Default 1, or on a Cluster 4 a node and at least 16.", "N")
 KEEPING = (
     Setting("retention", str, "How long posts can match, such as 36h, or off. Default 7d.", "DURATION"),
     Setting("max_posts", int, "Most posts kept in each scope; 0 for no cap."),
-    Setting("excerpts", bool, "Store squeezed wording, and an excerpt of each duplicate (default)."),
+    Setting("excerpts", bool, "Store wording, text and excerpts (default). Without, only hashes are kept."),
     Setting("keep_text", int, "Characters kept of each post as written. Default 2000 in a new robust index.", "N"),
     Setting("freeze", bool, "Stop counting frequencies."),
     Setting("redis_replicas", click.IntRange(0), "Replicas that must confirm each write.", "N"),
@@ -110,7 +112,7 @@ KEEPING = (
 )
 MODERATION = (
     Setting("wave_size", int, "Announce a cluster that gains N posts within the wave window.", "N"),
-    Setting("wave_window", str, "Default 5m.", "DURATION"),
+    Setting("wave_window", str, "How fast a cluster must grow to be a wave. Default 5m.", "DURATION"),
     Setting("ignore_same_author", bool, "A post is never a duplicate of its own author's."),
 )
 KEEP_SKIPPED = (Setting("keep_skipped", bool, "Count skipped posts, such as an image alone, among the originals."),)
@@ -231,7 +233,7 @@ def _load_file(context: click.Context, _: object, path: str | None) -> None:
 
 
 def read_text(path: str) -> str:
-    from dupwatch.files.decoding import Decoder
+    from dupwatch.inputs.files.decoding import Decoder
 
     try:
         return (

@@ -1,4 +1,4 @@
-"""Tables on a terminal, JSON elsewhere, and logs. Users' text is escaped here and never read as markup."""
+"""Prints tables, JSON and logs. Users' text is escaped here, and is never read as markup."""
 
 import contextlib
 import functools
@@ -9,16 +9,16 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from dupwatch.escaping import for_terminal, without_logins
 from dupwatch.model import Verdict
-from dupwatch.serialising import to_json
+from dupwatch.support.escaping import for_terminal, without_logins
+from dupwatch.support.serialising import to_json
 
 if TYPE_CHECKING:
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    from dupwatch.files.reader import PostFiles
+    from dupwatch.inputs.files.reader import PostFiles
 
 # rich is imported on use: scripts that ask for JSON never pay for it.
 
@@ -132,7 +132,8 @@ def print_difference(first: tuple[str, str], second: tuple[str, str]) -> None:
     for label, pieces, colour in zip((first[0], second[0]), marked(first[1], second[1]), ("red", "green"), strict=True):
         line = Text.assemble((for_terminal(label) + "  ", "bold"))
         for piece in pieces:
-            shown, is_shared = for_terminal(piece.text), piece.shared
+            shown = for_terminal(piece.text)
+            is_shared = piece.shared
             if is_plain and not is_shared:
                 shown = f"[{shown.rstrip()}]{shown[len(shown.rstrip()) :]}"
             line.append(shown, "" if is_shared else f"bold underline {colour}")
@@ -162,10 +163,8 @@ class _LogHandler(logging.Handler):
         self._style = style
 
     def emit(self, record: logging.LogRecord) -> None:
-        time, level = (
-            datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
-            record.levelname.lower(),
-        )
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        level = record.levelname.lower()
         message = without_logins(record.getMessage())
         if self._style == "json":
             print(

@@ -1,4 +1,4 @@
-"""`dupwatch scan`."""
+"""Defines `dupwatch scan`, which judges the posts of files."""
 
 import contextlib
 import os
@@ -10,26 +10,29 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.given import Given
+from dupwatch.cli.arguments import Arguments
 from dupwatch.errors import SettingsError
 from dupwatch.model import STATUSES, Verdict
 
 if TYPE_CHECKING:
     from dupwatch.detector import Detector
-    from dupwatch.files.entries import Entry
+    from dupwatch.inputs.files.entries import Entry
 
 
 _NOT_WRITTEN = (".xlsx", ".parquet", ".zip", ".tar", ".zst", ".bz2", ".xz")
 
 
-def open_detector(given: Given, **extra: Any) -> "Detector":
+def open_detector(arguments: Arguments, **extra: Any) -> "Detector":
     from dupwatch.detector import Detector
 
-    if given["ignore_same_author"] and not given["author_field"]:
+    if arguments["ignore_same_author"] and not arguments["author_field"]:
         raise SettingsError("ignore_same_author needs author_field")
-    corpus = given.posts([given["warm"]]) if given["warm"] else None
+    corpus = arguments.posts([arguments["warm"]]) if arguments["warm"] else None
     detector = Detector(
-        **given.place | extra, replicas=given["redis_replicas"] or 0, shards=given["shards"], **given.stated
+        **arguments.place | extra,
+        replicas=arguments["redis_replicas"] or 0,
+        shards=arguments["shards"],
+        **arguments.stated,
     )
     if corpus:
         detector.warm(post.text for post in corpus.posts())
@@ -54,18 +57,19 @@ def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: s
       dupwatch scan comments.csv --text-field body --report out.html --originals unique.csv
       tail -f feed.jsonl | dupwatch scan - --redis redis://localhost:6379
     """
-    from dupwatch.files.originals import RowWriter
-    from dupwatch.files.paths import open_to_write
-    from dupwatch.files.sources import name_of
+    from dupwatch.inputs.files.originals import RowWriter
+    from dupwatch.inputs.files.paths import open_to_write
+    from dupwatch.inputs.files.sources import name_of
 
-    given, statuses = Given(values), Counter[str]()
-    kept_statuses = ("original", "skipped") if given["keep_skipped"] else ("original",)
-    source = given.posts(files, lasting_ids=given.names_a_server)
+    arguments = Arguments(values)
+    statuses = Counter[str]()
+    kept_statuses = ("original", "skipped") if arguments["keep_skipped"] else ("original",)
+    source = arguments.posts(files, lasting_ids=arguments.names_a_server)
     _check_outputs(source.paths.files, [path for path in (report, originals) if path])
     with contextlib.ExitStack() as stack:
         page_file = stack.enter_context(open_to_write(report)) if report else None
         kept = RowWriter(stack.enter_context(open_to_write(originals))) if originals else None
-        detector = stack.enter_context(open_detector(given))
+        detector = stack.enter_context(open_detector(arguments))
         page = None
         if page_file:
             from dupwatch.analysis.report import Report
@@ -83,19 +87,20 @@ def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: s
                 if kept and verdict.status in kept_statuses:
                     kept.write(entry)
             advance()
-        counters, elapsed = detector.counters, time.monotonic() - started
+        counters = detector.counters
+        elapsed = time.monotonic() - started
         if kept:
             kept.finish(source.last)
         if page and page_file:
             page_file.write(page.to_html().encode())
     counts = ", ".join(f"{statuses[status]:,} {status}" for status in STATUSES)
-    output.say(
-        f"{statuses.total():,} posts in {elapsed:.2f} s: {counts}"
-        + f"; {source.passed_over:,} records passed over" * bool(source.passed_over)
-    )
+    summary = f"{statuses.total():,} posts in {elapsed:.2f} s: {counts}"
+    if source.passed_over:
+        summary += f"; {source.passed_over:,} records passed over"
+    output.say(summary)
     if reused := counters["redeliveries"] + counters["edits"]:
         output.say(f"reused ids: {reused:,}, of which {counters['edits']:,} were edits or deletes and the rest repeats")
-    if originals and statuses["skipped"] and not given["keep_skipped"]:
+    if originals and statuses["skipped"] and not arguments["keep_skipped"]:
         output.say(f"the {statuses['skipped']:,} skipped posts are not in {originals}; --keep-skipped keeps them")
 
 

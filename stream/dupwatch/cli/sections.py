@@ -1,4 +1,7 @@
-"""Sorts a command's flags by purpose in `--help`, with the rare ones last."""
+"""Lays out a command's help: `--help` shows the flags that most people need, and `--help-all` every one."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import click
 
@@ -15,27 +18,68 @@ _SECTIONS = {
     "kafka_username kafka_password_file kafka_token_file kafka_token_url kafka_token_scope registry_username "
     "registry_password_file registry_ca_file registry_cert_file registry_key_file",
 }
-_OWN, _RARE = "Options", "Rarely needed"
+_OWN_SECTION = "Options"
+_RARE_SECTION = "Rarely needed"
 _SECTION_OF = {name: title for title, names in _SECTIONS.items() for name in names.split()}
 _ORDER = list(_SECTION_OF)
-_FEW = 10  # flags that need no sections
+_COMMON = (
+    *("brokers", "topic", "text_field", "id_field", "author_field", "templates", "wave_size"),
+    *("index", "redis", "data_dir", "retention", "config", "http", "token_file"),
+)
+# A command with no more flags than this shows them all.
+_FEW_FLAGS = 10
 
 
 class SharedOption(click.Option):
-    """One of the settings that commands have in common."""
+    """A flag for one of the settings that several commands have in common."""
 
 
 class Command(click.Command):
+    """A command that keeps its rarer flags for `--help-all`."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self._has_many_flags = len(self.params) >= _FEW_FLAGS
+        help_all = click.Option(
+            ["--help-all"],
+            is_flag=True,
+            is_eager=True,
+            expose_value=False,
+            callback=_show_all_flags,
+            hidden=not self._has_many_flags,
+            help="Show every flag and exit.",
+        )
+        self.params.append(help_all)
+
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
-        options = self.get_params(context)
-        if len(options) <= _FEW:
+        if not self._has_many_flags:
             return super().format_options(context, formatter)
-        rows: dict[str, list[tuple[str, str]]] = {title: [] for title in (_OWN, *_SECTIONS, _RARE)}
-        for option in sorted(options, key=lambda option: _ORDER.index(option.name) if option.name in _ORDER else 0):
-            if row := option.get_help_record(context):
-                rows[_SECTION_OF.get(option.name or "", _RARE) if isinstance(option, SharedOption) else _OWN].append(
-                    row
-                )
-        for title in filter(rows.get, rows):
-            with formatter.section(title):
-                formatter.write_dl(rows[title])
+        flags = self.get_params(context)
+        if not context.meta.get("shows_all_flags"):
+            common = [flag for flag in flags if not isinstance(flag, SharedOption) or flag.name in _COMMON]
+            return _write_section(_OWN_SECTION, common, context, formatter)
+        for title in (_OWN_SECTION, *_SECTIONS, _RARE_SECTION):
+            _write_section(title, [flag for flag in flags if _section_of(flag) == title], context, formatter)
+
+
+def _show_all_flags(context: click.Context, _: click.Parameter, is_given: bool) -> None:
+    if is_given and not context.resilient_parsing:
+        context.meta["shows_all_flags"] = True
+        click.echo(context.get_help())
+        context.exit()
+
+
+def _section_of(flag: click.Parameter) -> str:
+    if not isinstance(flag, SharedOption):
+        return _OWN_SECTION
+    return _SECTION_OF.get(flag.name or "", _RARE_SECTION)
+
+
+def _write_section(
+    title: str, flags: Sequence[click.Parameter], context: click.Context, formatter: click.HelpFormatter
+) -> None:
+    in_order = sorted(flags, key=lambda flag: _ORDER.index(flag.name) if flag.name in _ORDER else len(_ORDER))
+    rows = [row for flag in in_order if (row := flag.get_help_record(context))]
+    if rows:
+        with formatter.section(title):
+            formatter.write_dl(rows)

@@ -1,11 +1,11 @@
-"""`dupwatch serve`."""
+"""Defines `dupwatch serve`, which runs the HTTP server."""
 
 from typing import Any
 
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.given import Given
+from dupwatch.cli.arguments import Arguments
 from dupwatch.cli.scan import open_detector
 
 
@@ -22,20 +22,25 @@ def serve(**values: Any) -> None:
       dupwatch serve
       curl localhost:8080/v1/check -d '{"id": "a", "text": "The north bridge is closed"}'
     """
-    given = Given(values)
-    output.start_logging(given["log_format"], bool(given["verbose"]))
+    arguments = Arguments(values)
+    output.start_logging(arguments["log_format"], bool(arguments["verbose"]))
     import asyncio
 
-    from dupwatch.metrics import host_and_port
     from dupwatch.servers.embedded import default_data_dir
+    from dupwatch.support.metrics import host_and_port
     from dupwatch.web import server
     from dupwatch.web.app import App
     from dupwatch.web.guard import Guard
     from dupwatch.web.refusals import PATIENCE_SECONDS
 
-    host, port = host_and_port(given["http"])
-    guard = Guard(host, given.names("allow_host"), given.secret("token"), given.secret("read_token"))
-    fields, listener = given.fields, server.listen(host, port)
-    with open_detector(given, patience=PATIENCE_SECONDS, data_dir=given["data_dir"] or default_data_dir()) as detector:
+    host, port = host_and_port(arguments["http"])
+    guard = Guard(host, arguments.names("allow_host"), arguments.secret("token"), arguments.secret("read_token"))
+    fields = arguments.fields
+    listener = server.listen(host, port)
+    with open_detector(
+        arguments, patience=PATIENCE_SECONDS, data_dir=arguments["data_dir"] or default_data_dir()
+    ) as detector:
         # Not asyncio.run, which would wait for a thread that a paused Redis holds up.
-        asyncio.new_event_loop().run_until_complete(server.serve(App(detector, given.index(), fields, guard), listener))
+        asyncio.new_event_loop().run_until_complete(
+            server.serve(App(detector, arguments.index(), fields, guard), listener)
+        )

@@ -1,4 +1,4 @@
-"""The worker and the commands beside it: `send`, `watch`, `dead` and `demo`."""
+"""Defines `dupwatch worker` and the commands that go with it: `send`, `watch`, `dead` and `demo`."""
 
 import base64
 import contextlib
@@ -13,32 +13,32 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from dupwatch.cli import options, output, sections
-from dupwatch.cli.given import Given
+from dupwatch.cli.arguments import Arguments
 from dupwatch.cli.scan import open_detector
 from dupwatch.errors import SettingsError
-from dupwatch.escaping import for_terminal
+from dupwatch.support.escaping import for_terminal
 
 if TYPE_CHECKING:
-    from dupwatch.registry.framing import Schemas
+    from dupwatch.inputs.registry.framing import Schemas
 
 Result = TypeVar("Result")
 
 
-def _topics(given: Given) -> tuple[str, ...]:
+def _topics(arguments: Arguments) -> tuple[str, ...]:
     from dupwatch.kafka.topics import topic_names
 
-    return topic_names(given["topic"])
+    return topic_names(arguments["topic"])
 
 
-def _schemas(given: Given) -> "Schemas | None":
-    if not given["schema_registry"]:
+def _schemas(arguments: Arguments) -> "Schemas | None":
+    if not arguments["schema_registry"]:
         return None
-    from dupwatch.registry.client import Registry
-    from dupwatch.registry.framing import Schemas
+    from dupwatch.inputs.registry.client import Registry
+    from dupwatch.inputs.registry.framing import Schemas
 
-    login = given["registry_username"], given.secret("registry_password")
-    tls = (given[f"registry_{name}_file"] for name in ("ca", "cert", "key"))
-    return Schemas(Registry(given["schema_registry"], *login, *tls))
+    login = arguments["registry_username"], arguments.secret("registry_password")
+    tls = (arguments[f"registry_{name}_file"] for name in ("ca", "cert", "key"))
+    return Schemas(Registry(arguments["schema_registry"], *login, *tls))
 
 
 def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
@@ -71,26 +71,26 @@ def worker(**values: Any) -> None:
       dupwatch worker --brokers localhost:9092 --topic posts
       dupwatch worker --brokers kafka:9092 --topic posts --redis redis://redis:6379 --http 9100
     """
-    given = Given(values)
-    output.start_logging(given["log_format"], bool(given["verbose"]))
+    arguments = Arguments(values)
+    output.start_logging(arguments["log_format"], bool(arguments["verbose"]))
     from dupwatch.kafka.offsets import parse_start
     from dupwatch.kafka.routing import Routing
     from dupwatch.kafka.worker import Job, run
     from dupwatch.servers.embedded import default_data_dir
     from dupwatch.settings import seconds, validated
 
-    validated(given.stated)
+    validated(arguments.stated)
     routing = Routing(
-        given.fields,
-        plain_text=given["message_format"] == "text",
-        key_as_id=bool(given["key_as_id"]),
-        originals=bool(given["forward_originals"]),
-        ids_per_topic=bool(given["ids_per_topic"]),
-        checked=bool(given["forward_checked"]),
-        keep_skipped=bool(given["keep_skipped"]),
-        record_time=bool(given["record_time"]),
-        records=given["records"],
-        schemas=_schemas(given),
+        arguments.fields,
+        plain_text=arguments["message_format"] == "text",
+        key_as_id=bool(arguments["key_as_id"]),
+        originals=bool(arguments["forward_originals"]),
+        ids_per_topic=bool(arguments["ids_per_topic"]),
+        checked=bool(arguments["forward_checked"]),
+        keep_skipped=bool(arguments["keep_skipped"]),
+        record_time=bool(arguments["record_time"]),
+        records=arguments["records"],
+        schemas=_schemas(arguments),
     )
     if routing.plain_text and (field := routing.fields.needs_a_record):
         raise SettingsError(f"plain text messages have no {field} field")
@@ -100,20 +100,20 @@ def worker(**values: Any) -> None:
         raise SettingsError("give records or key_as_id, not both: the records of one message would share their id")
     if routing.record_time and routing.fields.time:
         raise SettingsError("give time_field or record_time, not both")
-    if not 1 <= (session_seconds := seconds(given["session_timeout"], "session_timeout")) <= 86400:
-        raise SettingsError(f"session_timeout must be from 1s to 1d, not {given['session_timeout']!r}")
+    if not 1 <= (session_seconds := seconds(arguments["session_timeout"], "session_timeout")) <= 86400:
+        raise SettingsError(f"session_timeout must be from 1s to 1d, not {arguments['session_timeout']!r}")
     job = Job(
-        given.broker(),
-        _topics(given),
-        given.group,
-        routing,
-        given["partitions"],
-        given["http"],
-        given["stall_seconds"],
-        session_seconds,
-        parse_start(given["start_from"]) if given["start_from"] else None,
+        broker=arguments.broker(),
+        topics=_topics(arguments),
+        group=arguments.group,
+        routing=routing,
+        partitions=arguments["partitions"],
+        http=arguments["http"],
+        stall_seconds=arguments["stall_seconds"],
+        session_seconds=session_seconds,
+        start=parse_start(arguments["start_from"]) if arguments["start_from"] else None,
     )
-    run(job, lambda: open_detector(given, patience=math.inf, data_dir=given["data_dir"] or default_data_dir()))
+    run(job, lambda: open_detector(arguments, patience=math.inf, data_dir=arguments["data_dir"] or default_data_dir()))
 
 
 @click.command(cls=sections.Command)
@@ -129,16 +129,29 @@ def send(files: tuple[str, ...], rate: float | None, **values: Any) -> None:
     """
     from dupwatch.kafka import sending
 
-    given = Given(values)
-    source, (topic, *others) = given.posts(files, lasting_ids=True), _topics(given)
+    arguments = Arguments(values)
+    source = arguments.posts(files, lasting_ids=True)
+    topic, *others = _topics(arguments)
     if others:
         raise SettingsError("send takes one --topic")
     with output.progress(source) as advance:
         sent, bad = _wait_for(
-            sending.send(given.broker(), topic, source, given.fields, given["partitions"], rate, advance)
+            sending.send(
+                broker=arguments.broker(),
+                topic=topic,
+                source=source,
+                fields=arguments.fields,
+                partitions=arguments["partitions"],
+                rate=rate,
+                on_progress=advance,
+            )
         )
-    passed = f"; {source.passed_over:,} records were passed over" * bool(source.passed_over)
-    output.say(f"sent {sent:,} posts to {topic}" + f"; {bad:,} bad rows were left out" * bool(bad) + passed)
+    summary = f"sent {sent:,} posts to {topic}"
+    if bad:
+        summary += f"; {bad:,} bad rows were left out"
+    if source.passed_over:
+        summary += f"; {source.passed_over:,} records were passed over"
+    output.say(summary)
 
 
 @click.command(cls=sections.Command)
@@ -165,16 +178,20 @@ def watch(interval: float, window: str, count: int | None, scope: str | None, as
     from rich.console import Group
     from rich.live import Live
 
-    index, as_json = Given(values).index(), output.wants_json(as_json)
-    before, then = index.totals(scope), time.monotonic()
+    index = Arguments(values).index()
+    as_json = output.wants_json(as_json)
+    before = index.totals(scope)
+    then = time.monotonic()
     with contextlib.nullcontext() if as_json else Live(console=output.console(), auto_refresh=False) as live:
         for _ in itertools.islice(itertools.count(), count):
             time.sleep(interval)
-            totals, now = index.totals(scope), time.monotonic()
+            totals = index.totals(scope)
+            now = time.monotonic()
             judged = round(max(0, totals.judged - before.judged) / (now - then), 1)
             flagged = round(max(0, totals.flagged - before.flagged) / (now - then), 1)
             waves = index.clusters(scope=scope, limit=10, growing=True, window=window)
-            before, then = totals, now
+            before = totals
+            then = now
             if live:
                 rates = f"{judged:,} posts/s   {flagged:,} duplicates/s   {totals.posts:,} in the index\n"
                 live.update(
@@ -214,10 +231,10 @@ def list_dead(as_json: bool, **values: Any) -> None:
     """
     from dupwatch.kafka import dead_letters
 
-    given = Given(values)
+    arguments = Arguments(values)
 
     async def print_letters(topic: str) -> None:
-        async for letter in dead_letters.read(given.broker(), topic):
+        async for letter in dead_letters.read(arguments.broker(), topic):
             preview = letter.value[:200].decode(errors="backslashreplace")
             if output.wants_json(as_json):
                 raw = {
@@ -228,7 +245,7 @@ def list_dead(as_json: bool, **values: Any) -> None:
             else:
                 print(for_terminal(f"{letter.origin}  {letter.reason}") + "\n    " + for_terminal(preview))
 
-    for topic in _topics(given):
+    for topic in _topics(arguments):
         _wait_for(print_letters(topic))
 
 
@@ -244,9 +261,9 @@ def resend(again: bool, **values: Any) -> None:
     """
     from dupwatch.kafka import dead_letters
 
-    given = Given(values)
-    for topic in _topics(given):
-        count = _wait_for(dead_letters.resend(given.broker(), topic, f"{given.group}-resend", again))
+    arguments = Arguments(values)
+    for topic in _topics(arguments):
+        count = _wait_for(dead_letters.resend(arguments.broker(), topic, f"{arguments.group}-resend", again))
         output.say(f"sent {count:,} dead letters to {topic}")
 
 
@@ -265,10 +282,11 @@ def demo(rate: float, keep: bool, **values: Any) -> None:
     """
     from dupwatch.demo.show import Demo
 
-    output.say("Starting a broker, a Redis and a worker (the first run also compiles the kernel)...")
-    with Demo(Given(values)["index"]) as running:
+    output.say("Starting a broker, a Redis and a worker (the first run also compiles some code)...")
+    with Demo(Arguments(values)["index"]) as running:
         address = _wait_for(running.start())
-        output.say(f"The page is at {address}" + " while the demo runs; --keep leaves it up" * (not keep))
+        how_long = "" if keep else " while the demo runs; --keep leaves it up"
+        output.say(f"The page is at {address}{how_long}")
         clusters = _wait_for(running.stream(rate, lambda verdict, text: output.print_verdicts([(verdict, text)])))
         print("\nThe clusters, as `dupwatch index clusters` lists them:")
         output.print_list(clusters, ["id", "copies", "authors", "excerpt"], False)

@@ -1,1 +1,1 @@
-"""A Redis client for whole batches, on one server, under Sentinel or on a Cluster."""
+"""Sends whole batches of commands to Redis, whether it is one server, a Sentinel service or a Cluster."""

@@ -29,15 +29,18 @@ _PASSING_REPLIES = re.compile(
 
 
 class Connection:
-    """Safe to share between threads. Replies are RESP2's own: a hash is a flat list, and a score is bytes."""
+    """Sends commands to Redis, and is safe to share between threads. Replies are as RESP2 gives them."""
 
     def __init__(self, url: str, password: str | None = None, replicas: int = 0, patience: float = 0) -> None:
         target = urls.parse(url, password)
-        self.address, self.has_sentinels, self.replicas = target.name, target.service is not None, replicas
+        self.address = target.name
+        self.has_sentinels = target.service is not None
+        self.replicas = replicas
         self.patience = Patience(patience)
         self._topology = Topology(target, self.patience.timeout)
         self._idle: dict[Address, list[Link]] = defaultdict(list)
-        self._lock, self._process = threading.Lock(), os.getpid()
+        self._lock = threading.Lock()
+        self._process = os.getpid()
         self.primaries()
 
     @property
@@ -50,7 +53,8 @@ class Connection:
 
     def close(self) -> None:
         with self._lock:
-            idle, self._idle = self._idle, defaultdict(list)
+            idle = self._idle
+            self._idle = defaultdict(list)
         for links in idle.values():
             for link in links:
                 link.close()
@@ -96,7 +100,8 @@ class Connection:
     def _borrow(self, address: Address) -> Link:
         with self._lock:
             if self._process != os.getpid():  # after a fork, the sockets are the parent's
-                self._idle, self._process = defaultdict(list), os.getpid()
+                self._idle = defaultdict(list)
+                self._process = os.getpid()
             link = self._idle[address].pop() if self._idle[address] else None
         return link if link and not link.was_closed else self._topology.connect(address)
 
@@ -124,7 +129,8 @@ class Connection:
                 replies[row] = self._follow(command, waits)
 
     def _follow(self, command: Command, waits: Sequence[Command]) -> Any:
-        address, preface = self._topology.owner(tagged(command)), list[Command]()
+        address = self._topology.owner(tagged(command))
+        preface = list[Command]()
         for _ in range(_MOST_REDIRECTS):
             link = self._borrow(address)
             link.send([*preface, command, *waits])
@@ -138,7 +144,8 @@ class Connection:
                 preface = [*scripts.loading(), *preface]
                 continue
             host, _, port = place.rpartition(":")
-            address, preface = (host.strip("?") or address[0], int(port)), [("ASKING",)] * (kind == "ASK")
+            address = (host.strip("?") or address[0], int(port))
+            preface = [("ASKING",)] if kind == "ASK" else []
             if kind == "MOVED":
                 self._topology.forget()
         raise reply

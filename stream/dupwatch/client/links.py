@@ -1,4 +1,4 @@
-"""One socket to one server, which takes and gives whole batches."""
+"""Holds one socket to one Redis server, over which whole batches are sent and received."""
 
 import select
 import socket
@@ -13,10 +13,15 @@ from dupwatch.client.wire import Command
 
 
 class Link:
+    """A logged-in socket to one server."""
+
     def __init__(self, address: Address, target: Target, login: Login, limit: Callable[[float], float]) -> None:
         """`limit` shortens a timeout to what the caller can still wait."""
-        self.address, self._limit, self._seconds = address, limit, target.reply_seconds
-        self._socket, self._replies = _connected(address, target, limit(target.connect_seconds)), hiredis.Reader()
+        self.address = address
+        self._limit = limit
+        self._seconds = target.reply_seconds
+        self._socket = _connected(address, target, limit(target.connect_seconds))
+        self._replies = hiredis.Reader()
         try:
             if login.password or login.user:
                 self.ask("AUTH", *filter(None, [login.user]), (login.password or "").encode(errors="surrogateescape"))

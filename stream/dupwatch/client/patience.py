@@ -1,4 +1,4 @@
-"""How long a call waits for a Redis that is away."""
+"""Decides how long a call keeps trying while Redis is away or busy."""
 
 import contextlib
 import logging
@@ -23,15 +23,17 @@ class UnavailableError(ServerError):
 
 
 class Patience:
-    """One allowance of seconds for each call, spent on timeouts, on retries and behind other threads' calls.
+    """Gives each call an allowance of seconds, which it spends on timeouts, on retries and on waiting for others.
 
-    It runs only while Redis fails, so a long call that is getting on never uses it up. With none, a
-    call tries once, with the usual timeouts.
+    It runs only while Redis fails, so a long call that is getting on never uses it up. With none, a call tries once,
+    with the usual timeouts.
     """
 
     def __init__(self, seconds: float = 0) -> None:
-        self.seconds, self.retries = seconds, 0
-        self._failing_since, self._has_given_up = math.inf, False
+        self.seconds = seconds
+        self.retries = 0
+        self._failing_since = math.inf
+        self._has_given_up = False
         self._thread = threading.local()
 
     @contextlib.contextmanager
@@ -65,7 +67,8 @@ class Patience:
 
     def insist(self, action: Callable[..., Result], *arguments: Any) -> Result:
         """Within a `call`, for an action that is safe to repeat."""
-        pause, failing_since = 0.05, math.inf
+        pause = 0.05
+        failing_since = math.inf
         while True:
             asked_at = time.monotonic()
             try:

@@ -21,8 +21,11 @@ def slot_of(key: str | bytes) -> int:
 
 
 class Topology:
+    """Knows which server holds each key, and finds that out again after a failure."""
+
     def __init__(self, target: Target, limit: Callable[[float], float]) -> None:
-        self._target, self._limit = target, limit
+        self._target = target
+        self._limit = limit
         self._contacts = list(target.seeds)
         self._owners: list[Address | None] = []
         self._is_stale = True
@@ -86,5 +89,6 @@ class Topology:
             owners[first : last + 1] = addresses[:1] * (last + 1 - first)
             nodes += addresses
         self._contacts = list(dict.fromkeys([*(known for known in self._contacts if known in nodes), *nodes]))
-        self._owners, self.is_cluster = owners, True
+        self._owners = owners
+        self.is_cluster = True
         return owners

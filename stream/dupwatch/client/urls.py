@@ -1,4 +1,4 @@
-"""What a Redis URL says. Its options have the names that redis-py gives them."""
+"""Parses a Redis URL. Its options have the names that redis-py gives them."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -27,6 +27,8 @@ _IGNORED_OPTIONS = (
 
 @dataclass(frozen=True)
 class Login:
+    """What a connection tells the server when it opens."""
+
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     database: int = 0
@@ -35,6 +37,8 @@ class Login:
 
 @dataclass(frozen=True)
 class Target:
+    """Everything that a Redis URL says."""
+
     name: str  # to show; it holds no secret
     seeds: list[Address]
     login: Login
@@ -64,19 +68,25 @@ def _parsed(url: str, password: str | None) -> Target:
     is_known = scheme in ("redis", "rediss", "unix") and flavour in ("", "sentinel")
     if not url or not is_known or parts.fragment or (scheme != "unix" and "@" in parts.path + parts.query):
         raise ValueError
-    options, hosts = dict(parse_qsl(parts.query)), parts.netloc.rpartition("@")[2]
+    options = dict(parse_qsl(parts.query))
+    hosts = parts.netloc.rpartition("@")[2]
     if scheme != "rediss":
         _refuse_tls_options(parts.query)
-    steps, service = [unquote(step) for step in parts.path.split("/") if step], None
+    steps = [unquote(step) for step in parts.path.split("/") if step]
+    service = None
     if scheme == "unix":
-        name, seeds, steps = unquote(parts.path), [(unquote(parts.path), 0)], []
+        name = unquote(parts.path)
+        seeds = [(unquote(parts.path), 0)]
+        steps = []
     elif flavour:
         service = steps.pop(0)
-        name, seeds = f"{hosts}/{service}", [_address(host, 26379) for host in hosts.split(",")]
+        name = f"{hosts}/{service}"
+        seeds = [_address(host, 26379) for host in hosts.split(",")]
     else:
         seeds = [_address(hosts, 6379)]
         name = "{}:{}".format(*seeds[0])
-    user, own_password = options.pop("username", None), options.pop("password", None)
+    user = options.pop("username", None)
+    own_password = options.pop("password", None)
     login = Login(
         unquote(parts.username or "") or user,
         password or unquote(parts.password or "") or own_password,
@@ -110,7 +120,8 @@ def _tls(options: dict[str, str]) -> "ssl.SSLContext":
     import ssl
 
     modes = {"none": ssl.CERT_NONE, "optional": ssl.CERT_OPTIONAL, "required": ssl.CERT_REQUIRED}
-    context, mode = ssl.create_default_context(), modes[options.get("ssl_cert_reqs", "required")]
+    context = ssl.create_default_context()
+    mode = modes[options.get("ssl_cert_reqs", "required")]
     is_unchecked = options.get("ssl_check_hostname", "").lower() in _NO
     context.check_hostname = mode != ssl.CERT_NONE and not is_unchecked
     context.verify_mode = mode

@@ -1,4 +1,4 @@
-"""Commands as bytes. hiredis packs arguments one by one; those that come by the thousand are packed in bulk."""
+"""Packs commands as bytes. hiredis packs arguments one by one, so those that come by the thousand are packed here."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ _KEY_AT = {"EVALSHA": 3, "MEMORY": 2, "XREAD": -2}
 
 
 class Packed(NamedTuple):
-    """Some of a command's arguments."""
+    """Some of a command's arguments, already packed as bytes."""
 
     size: int
     data: bytes

@@ -1,1 +1,1 @@
-"""A self-contained run of the main job on an example feed."""
+"""Runs dupwatch on an example feed, with servers of its own."""

@@ -15,13 +15,13 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from dupwatch.admin.posts import Cluster
 from dupwatch.errors import ServerError
-from dupwatch.files.entries import Reading
-from dupwatch.files.reader import PostFiles
 from dupwatch.index import Index
+from dupwatch.inputs.files.entries import Reading
+from dupwatch.inputs.files.reader import PostFiles
+from dupwatch.inputs.messages import Fields
 from dupwatch.kafka.broker import Broker
 from dupwatch.kafka.sending import send
 from dupwatch.kafka.topics import ensure_topics, verdict_topic
-from dupwatch.messages import Fields
 from dupwatch.model import Verdict, Wave
 from dupwatch.servers.tansu import Tansu
 
@@ -39,11 +39,12 @@ main()
 
 
 class Demo(contextlib.ExitStack):
-    """A broker, a worker and the HTTP server, with an embedded Redis between the last two."""
+    """Runs a broker, a worker and the HTTP server, with an embedded Redis between the last two."""
 
     def __init__(self, index: str) -> None:
         super().__init__()
-        self._index, self._processes = index, list[tuple[subprocess.Popen[bytes], Path]]()
+        self._index = index
+        self._processes = list[tuple[subprocess.Popen[bytes], Path]]()
 
     async def start(self) -> str:
         """Returns the page's address."""
@@ -55,8 +56,19 @@ class Demo(contextlib.ExitStack):
 
     async def stream(self, rate: float, on_verdict: Callable[[Verdict, str], None]) -> list[Cluster]:
         texts = {str(post.id): post.text for post in PostFiles([str(FEED)], Reading(Fields())).posts()}
-        feed, deadline = PostFiles([str(FEED)], Reading(Fields())), time.monotonic() + _WAIT_SECONDS
-        sending = asyncio.ensure_future(send(self._broker, _TOPIC, feed, Fields(), 1, rate, lambda: None))
+        feed = PostFiles([str(FEED)], Reading(Fields()))
+        deadline = time.monotonic() + _WAIT_SECONDS
+        sending = asyncio.ensure_future(
+            send(
+                broker=self._broker,
+                topic=_TOPIC,
+                source=feed,
+                fields=Fields(),
+                partitions=1,
+                rate=rate,
+                on_progress=lambda: None,
+            )
+        )
         async with self._broker.client(
             AIOKafkaConsumer, auto_offset_reset="earliest", fetch_max_wait_ms=20
         ) as consumer:
@@ -64,7 +76,8 @@ class Demo(contextlib.ExitStack):
             while texts:
                 await self._wait(deadline)
                 for record in (record for records in (await consumer.getmany()).values() for record in records):
-                    told, deadline = json.loads(record.value), time.monotonic() + _WAIT_SECONDS
+                    told = json.loads(record.value)
+                    deadline = time.monotonic() + _WAIT_SECONDS
                     verdict = Verdict(**told | {"wave": Wave(**told["wave"]) if "wave" in told else None})
                     on_verdict(verdict, texts.pop(verdict.id, ""))
         await sending
@@ -73,7 +86,8 @@ class Demo(contextlib.ExitStack):
 
     async def _run(self, sign_of_life: str, *arguments: str) -> re.Match[str]:
         """With default settings, whatever the user's variables and TOML file say. Waits for that in its log."""
-        log, deadline = self._tansu.folder / f"{arguments[0]}.log", time.monotonic() + _WAIT_SECONDS
+        log = self._tansu.folder / f"{arguments[0]}.log"
+        deadline = time.monotonic() + _WAIT_SECONDS
         lines = self.enter_context(log.open("wb"))
         process = subprocess.Popen(
             [sys.executable, "-c", _TETHERED, *arguments, "--index", self._index, "--data-dir", "index"],

@@ -1,1 +1,1 @@
-"""Text to fingerprints. Nothing here knows Redis or Kafka."""
+"""Turns wording into fingerprints and search keys. Nothing here knows Redis or Kafka."""

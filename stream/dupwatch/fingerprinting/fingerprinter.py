@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dupwatch.arrays import Array, as_codes, as_texts
 from dupwatch.cleaning import squeezed
-from dupwatch.cleaning.asides import hashtag_runs
 from dupwatch.cleaning.cleaner import Cleaner
+from dupwatch.cleaning.own_message import hashtag_runs
 from dupwatch.fingerprinting import kernel, squeezing
 from dupwatch.fingerprinting.frequencies import IDF, SLOTS, Frequencies
 from dupwatch.model import MAX_TEXT_CHARACTERS, Place, Post
 from dupwatch.settings import Settings
+from dupwatch.support.arrays import Array, as_codes, as_texts
 
 _BATCH_CHARACTERS = 200_000
 _HEAVIEST_OWN_WEIGHT = 4095
@@ -48,11 +48,13 @@ class Batch:
         }
 
     def count_into(self, frequencies: Frequencies, rows: Sequence[int]) -> None:
-        kernel.tally(self.hashes, self.ends, np.array(rows, np.int64), frequencies.counts)
+        kernel.count_features(self.hashes, self.ends, np.array(rows, np.int64), frequencies.counts)
         frequencies.documents += len(rows)
 
 
 class Fingerprinter:
+    """Turns posts into fingerprints and search keys."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._cleaner = Cleaner(settings)
@@ -81,15 +83,28 @@ class Fingerprinter:
             squeezed_texts, keys = self._squeezed(codes, ends, fingerprints, own)
             views = list(map(squeezed.packed, squeezed_texts, map(hashtag_runs, texts)))
         else:
-            views, keys = [b""] * len(posts), self._keys(fingerprints, hashes, weights, feature_ends)
-        return Batch(wordings, views, digests, skipped, fingerprints, keys, hashes, weights, spans, feature_ends)
+            views = [b""] * len(posts)
+            keys = self._keys(fingerprints, hashes, weights, feature_ends)
+        return Batch(
+            wordings=wordings,
+            squeezed=views,
+            digests=digests,
+            skipped=skipped,
+            fingerprints=fingerprints,
+            keys=keys,
+            hashes=hashes,
+            weights=weights,
+            spans=spans,
+            ends=feature_ends,
+        )
 
     def set_aside_in(self, text: str) -> dict[Place, str]:
         return self._cleaner.set_aside_in(text)
 
     def _features(self, codes: Array, ends: Array, frequencies: Frequencies) -> tuple[Array, Array, Array, Array]:
         settings = self._settings
-        by_words, max_tf = settings.features != "chars", 1 if settings.weights == "none" else settings.max_tf
+        by_words = settings.features != "chars"
+        max_tf = 1 if settings.weights == "none" else settings.max_tf
         found = kernel.extract(codes, ends, self._sizes, settings.long_grams, by_words, max_tf, self._seed)
         if settings.weights == "tfidf":
             kernel.apply_idf(found[0], found[1], frequencies.counts, frequencies.share_scale, IDF)
@@ -103,14 +118,16 @@ class Fingerprinter:
         return as_texts(stored, ends), np.concatenate((drawn, anchors), axis=1)
 
     def _keys(self, fingerprints: Array, hashes: Array, weights: Array, ends: Array) -> Array:
-        settings, drawn = self._settings, self._settings.samples - self._settings.anchors
+        settings = self._settings
+        drawn = self._settings.samples - self._settings.anchors
         return kernel.set_keys(fingerprints, settings.segments, settings.segment_bits, hashes, weights, ends, drawn)
 
     def count(self, posts: Iterable[Post], frequencies: Frequencies) -> int:
         """Add each distinct wording to the frequencies; returns how many there were."""
         seen: set[bytes] = set()
         for run in runs(posts, 1024):
-            batch, counted = self.fingerprint(run, frequencies), Frequencies()
+            batch = self.fingerprint(run, frequencies)
+            counted = Frequencies()
             rows = []
             for row, digest in enumerate(batch.digests):
                 if digest not in seen and not batch.skipped[row]:
@@ -147,7 +164,8 @@ class Fingerprinter:
 
 def _with_own(hashes: Array, weights: Array, ends: Array, own: OwnFeatures) -> tuple[Array, Array, Array]:
     for row, (own_hashes, own_weights) in own.items():
-        hashes, weights = np.insert(hashes, ends[row], own_hashes), np.insert(weights, ends[row], own_weights)
+        hashes = np.insert(hashes, ends[row], own_hashes)
+        weights = np.insert(weights, ends[row], own_weights)
         ends[row:] += len(own_hashes)
     return hashes, weights, ends
 
@@ -161,6 +179,7 @@ def runs(posts: Iterable[Post], most: int) -> Iterator[list[Post]]:
         characters += len(post.text)
         if len(run) == most or characters >= _BATCH_CHARACTERS:
             yield run
-            run, characters = [], 0
+            run = []
+            characters = 0
     if run:
         yield run

@@ -1,4 +1,4 @@
-"""Document frequencies: a fixed table of hashed counters that halves as it fills.
+"""Counts document frequencies in a fixed table of hashed counters, which are halved as it fills.
 
 Only common features are weighed down, so the rare ones that share a counter do no harm.
 """
@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from dupwatch.arrays import Array
+from dupwatch.support.arrays import Array
 
 SLOTS = 1 << 17
 SHARE_STEPS = 1024
@@ -29,6 +29,8 @@ IDF = np.array(
 
 
 class Frequencies:
+    """Holds, for each hashed feature, the number of documents that had it."""
+
     def __init__(self, documents: int = 0, packed: bytes | None = None) -> None:
         self.documents = documents
         self.counts: Array = np.frombuffer(packed, "<u2").astype(np.uint32) if packed else np.zeros(SLOTS, np.uint32)

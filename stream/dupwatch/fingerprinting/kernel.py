@@ -1,4 +1,4 @@
-"""The compiled hot loops. docs/detection.md explains them; tests/reference.py restates them plainly.
+"""Holds the compiled loops for features, SimHash and MinHash. tests/reference.py restates them in plain Python.
 
 All sums are in integers, so every platform gives the same bits.
 """
@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from dupwatch.arrays import Array
-from dupwatch.compiling import compiled
 from dupwatch.fingerprinting.frequencies import SHARE_STEPS, SLOTS
 from dupwatch.fingerprinting.votes import GOLDEN, LANES, MIX_LAST_SHIFT, MIX_STEPS, sum_votes
+from dupwatch.support.arrays import Array
+from dupwatch.support.jit import compiled
 
 U64 = np.uint64
 
@@ -18,7 +18,8 @@ FULL_WEIGHT = 255
 DRAWS_PER_KEY = 3
 # Long texts share most short grams whatever they say. Between these counts of distinct short
 # grams the weight moves gradually to long grams, so that no small edit crosses a step.
-FADE_FROM, FADE_TO = 500, 1500
+FADE_FROM = 500
+FADE_TO = 1500
 
 _MIX_STEPS = tuple((U64(shift), U64(factor)) for shift, factor in MIX_STEPS)
 PRIME = U64(0x100000001B3)
@@ -52,7 +53,9 @@ def _add_grams(
     for start in range(len(text)):
         if by_words and start and text[start - 1] != SPACE:
             continue
-        value, units, end = seed, 0, start
+        value = seed
+        units = 0
+        end = start
         while end < len(text) and units < size:
             code = text[end]
             if by_words:
@@ -73,8 +76,10 @@ def _add_grams(
         found = table[slot]
         if found < 0:
             table[slot] = found = count
-            hashes[count], counts[count] = value, 0
-            spans[count, 0], spans[count, 1] = start, end
+            hashes[count] = value
+            counts[count] = 0
+            spans[count, 0] = start
+            spans[count, 1] = end
             count += 1
         counts[found] += 1
     return count
@@ -86,12 +91,14 @@ def extract(
 ) -> tuple[Array, Array, Array, Array]:
     """Each text's distinct grams: hashes, weights before IDF, spans, ends."""
     room = len(codes) * (len(sizes) + 1)
-    hashes, weights = np.empty(room, np.uint64), np.empty(room, np.int32)
+    hashes = np.empty(room, np.uint64)
+    weights = np.empty(room, np.int32)
     spans = np.empty((room, 2), np.int32)
     ends = np.empty(len(text_ends), np.int64)
     start = count = 0
     for number in range(len(text_ends)):
-        text, first = codes[start : text_ends[number]], count
+        text = codes[start : text_ends[number]]
+        first = count
         start = text_ends[number]
         slots = 16
         while slots < 2 * len(text) * (len(sizes) + 1):
@@ -100,7 +107,9 @@ def extract(
         table[:] = -1
         for size in sizes:
             count = _add_grams(text, size, by_words, seed, table, hashes, weights, spans, count)
-        short_end, fade, whole = count, 0, FADE_TO - FADE_FROM
+        short_end = count
+        fade = 0
+        whole = FADE_TO - FADE_FROM
         if long_size > sizes[-1] and count - first > FADE_FROM:
             fade = min(count - first - FADE_FROM, whole)
             count = _add_grams(text, long_size, by_words, seed, table, hashes, weights, spans, count)
@@ -108,7 +117,8 @@ def extract(
         for at in range(first, count):
             weight = _TF_WEIGHT[min(weights[at], max_tf)] * (whole - fade if at < short_end else fade) // whole
             if weight:
-                hashes[kept], weights[kept] = hashes[at], weight
+                hashes[kept] = hashes[at]
+                weights[kept] = weight
                 spans[kept, 0], spans[kept, 1] = spans[at, 0], spans[at, 1]
                 kept += 1
         ends[number] = count = kept
@@ -123,7 +133,7 @@ def apply_idf(hashes: Array, weights: Array, counts: Array, share_scale: int, id
 
 
 @compiled
-def tally(hashes: Array, ends: Array, chosen: Array, counts: Array) -> None:
+def count_features(hashes: Array, ends: Array, chosen: Array, counts: Array) -> None:
     """Count the features of the chosen texts."""
     for number in chosen:
         for at in range(ends[number - 1] if number else 0, ends[number]):
@@ -134,23 +144,29 @@ def tally(hashes: Array, ends: Array, chosen: Array, counts: Array) -> None:
 def simhash(hashes: Array, weights: Array, ends: Array, size: int) -> Array:
     """One row of `size` bytes a text: a bit is set where most of the weight votes for it."""
     fingerprints = np.zeros((len(ends), size), np.uint8)
-    votes, totals = np.empty(16 * LANES, np.uint16), np.empty(16 * LANES, np.int64)
-    packed, weights = np.empty(LANES, np.uint16), weights.copy()
+    votes = np.empty(16 * LANES, np.uint16)
+    totals = np.empty(16 * LANES, np.int64)
+    packed = np.empty(LANES, np.uint16)
+    weights = weights.copy()
     start = 0
     for number in range(len(ends)):
         end = ends[number]
         if start == end:
             continue
-        total, least, least_hash = 0, start, hashes[start]
+        total = 0
+        least = start
+        least_hash = hashes[start]
         for at in range(start, end):
             total += weights[at]
             if hashes[at] < least_hash:
-                least, least_hash = at, hashes[at]
+                least = at
+                least_hash = hashes[at]
         # An odd total leaves no ties, which would pull short texts toward zero and each other.
         weights[least] += total % 2 == 0
         totals[:] = 0
         while start < end:
-            stop, load = start, 0
+            stop = start
+            load = 0
             while stop < end and load + weights[stop] <= 0xFFFF:
                 load += weights[stop]
                 stop += 1
@@ -187,7 +203,8 @@ def set_keys(
     """One row a text: its segment keys, then its sample keys."""
     keys = np.zeros((len(ends), segments + samples), np.uint32)
     draws = (samples * DRAWS_PER_KEY + 15) // 16 * 16  # whole vectors
-    salts, drawn = np.empty(draws, np.uint32), np.empty(draws, np.uint32)
+    salts = np.empty(draws, np.uint32)
+    drawn = np.empty(draws, np.uint32)
     least = np.empty(draws, np.float32)
     for draw in range(draws):
         salts[draw] = mix(U64(draw + 1) * U64(GOLDEN)) >> U64(32)
@@ -198,7 +215,8 @@ def set_keys(
             for bit in range(segment * width, (segment + 1) * width):
                 value = value << 1 | fingerprints[number, bit >> 3] >> (7 - (bit & 7)) & 1
             keys[number, segment] = value
-        least[:], drawn[:] = np.inf, 0
+        least[:] = np.inf
+        drawn[:] = 0
         for at in range(start, ends[number]):
             _draw(np.uint32(hashes[at] >> U64(32)), np.float32(1) / np.float32(weights[at]), salts, least, drawn)
         for sample in range(samples):

@@ -1,16 +1,18 @@
-"""The compiled loops that make the squeezed view, and its anchors."""
+"""Holds the compiled loops that squeeze a wording and choose its anchor keys."""
 
 import numpy as np
 
-from dupwatch.arrays import Array
 from dupwatch.cleaning.squeezed import LEET, LOOK_ALIKES, MOST_COMPARED, MOST_STORED
-from dupwatch.compiling import compiled
 from dupwatch.fingerprinting.kernel import FIRST_WIDE, PRIME, SPACE, U64, mix
+from dupwatch.support.arrays import Array
+from dupwatch.support.jit import compiled
 
 ANCHOR_LETTERS = 12
-_SHORT_RUNS, _LONG_RUN = (3, 4), 8
+_SHORT_RUNS = (3, 4)
+_LONG_RUN = 8
 # Long texts share most short runs whatever they say. Between these lengths ever more of the runs are long ones.
-_FADE_FROM, _FADE_TO = 400, 1200
+_FADE_FROM = 400
+_FADE_TO = 1200
 
 
 def _table(letters: dict[str, str]) -> Array:
@@ -19,22 +21,27 @@ def _table(letters: dict[str, str]) -> Array:
     return table
 
 
-STORED_AS, READ_AS = _table(LOOK_ALIKES), _table(LOOK_ALIKES | LEET)
+STORED_AS = _table(LOOK_ALIKES)
+READ_AS = _table(LOOK_ALIKES | LEET)
 
 
 @compiled
 def squeeze(codes: Array, text_ends: Array, stored_as: Array, read_as: Array) -> tuple[Array, Array, Array]:
     """The texts with their digits, the same with letters for those, and where each ends."""
-    stored, read, ends = np.empty_like(codes), np.empty_like(codes), np.empty_like(text_ends)
+    stored = np.empty_like(codes)
+    read = np.empty_like(codes)
+    ends = np.empty_like(text_ends)
     start = count = 0
     for number in range(len(text_ends)):
         first = count
         for code in codes[start : text_ends[number]]:
             letter = read_as[code] if code < len(read_as) else code
             if code != SPACE and (count == first or read[count - 1] != letter):
-                stored[count], read[count] = stored_as[code] if code < len(stored_as) else code, letter
+                stored[count] = stored_as[code] if code < len(stored_as) else code
+                read[count] = letter
                 count += 1
-        start, ends[number] = text_ends[number], count
+        start = text_ends[number]
+        ends[number] = count
     return stored[:count], read[:count], ends
 
 
@@ -42,7 +49,9 @@ def squeeze(codes: Array, text_ends: Array, stored_as: Array, read_as: Array) ->
 def _run_hashes(text: Array, size: int, seed: np.uint64, hashes: Array, count: int) -> int:
     """Append the hash of each run of so many letters; returns the new total."""
     for start in range(len(text)):
-        value, units, end = seed, 0, start
+        value = seed
+        units = 0
+        end = start
         while end < len(text) and units < size:
             units += 2 if text[end] >= FIRST_WIDE else 1
             value = (value ^ U64(text[end])) * PRIME
@@ -57,19 +66,25 @@ def _run_hashes(text: Array, size: int, seed: np.uint64, hashes: Array, count: i
 def runs_to_draw_from(codes: Array, text_ends: Array, seed: np.uint64) -> tuple[Array, Array, Array]:
     """Hashes, weights and ends. A run may come twice, which changes no draw."""
     room = len(codes) * (len(_SHORT_RUNS) + 1) + len(text_ends)
-    hashes, weights, ends = np.empty(room, U64), np.empty(room, np.int32), np.empty_like(text_ends)
+    hashes = np.empty(room, U64)
+    weights = np.empty(room, np.int32)
+    ends = np.empty_like(text_ends)
     start = count = 0
     for number in range(len(text_ends)):
-        text, start, first = codes[start : text_ends[number]], text_ends[number], count
+        text = codes[start : text_ends[number]]
+        start = text_ends[number]
+        first = count
         fade = min(max(0, len(text) - _FADE_FROM), _FADE_TO - _FADE_FROM)
         if fade < _FADE_TO - _FADE_FROM:
             for size in _SHORT_RUNS:
                 count = _run_hashes(text, size, seed, hashes, count)
             if count == first and len(text):  # too short for any
-                hashes[count], count = mix(seed + U64(text[0]) * PRIME + U64(text[-1])), count + 1
+                hashes[count] = mix(seed + U64(text[0]) * PRIME + U64(text[-1]))
+                count = count + 1
             weights[first:count] = _FADE_TO - _FADE_FROM - fade
         if fade:
-            first, count = count, _run_hashes(text, _LONG_RUN, seed, hashes, count)
+            first = count
+            count = _run_hashes(text, _LONG_RUN, seed, hashes, count)
             weights[first:count] = fade
         ends[number] = count
     return hashes[:count], weights[:count], ends
@@ -96,7 +111,8 @@ def anchors(codes: Array, text_ends: Array, fingerprints: Array, count: int, see
     half = MOST_COMPARED // 2
     start = 0
     for number in range(len(text_ends)):
-        text, start = codes[start : text_ends[number]], text_ends[number]
+        text = codes[start : text_ends[number]]
+        start = text_ends[number]
         if len(text) <= MOST_COMPARED:
             runs = _run_hashes(text, ANCHOR_LETTERS, seed, hashes, 0)
         else:

@@ -1,7 +1,7 @@
-"""SimHash's innermost loop, spelt out in vector instructions because Numba leaves it mostly scalar.
+"""Holds SimHash's innermost loop, written in vector instructions because Numba would leave it mostly scalar.
 
-LLVM lowers the same code to AVX-512, AVX2, SSE or NEON. Numba's cache follows kernel.py's
-modification time, so touch that file after changing this one.
+LLVM lowers the same code to AVX-512, AVX2, SSE or NEON. Numba's cache follows kernel.py's modification time, so touch
+that file after changing this one.
 """
 
 from typing import Any

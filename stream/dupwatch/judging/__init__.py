@@ -1,1 +1,1 @@
-"""What is stored of a post, and every decision about it. Nothing here knows Redis."""
+"""Decides what becomes of each post: its match, its cluster, its edits and its expiry. Nothing here knows Redis."""

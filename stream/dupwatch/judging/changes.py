@@ -1,4 +1,4 @@
-"""What one decision changes in an index. Every value is absolute, so applying it twice is applying it once."""
+"""Describes what one commit changes in an index. Every value is absolute, so applying it twice does no harm."""
 
 import json
 from array import array
@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dupwatch.arrays import Array, as_array
+from dupwatch.support.arrays import Array, as_array
 
 _SIEVE = 1 << 17
 
 
 class State(NamedTuple):
-    """Of the index as a whole."""
+    """The counters and clocks of an index as a whole."""
 
     next: int = 1  # the next record's number, which is never used again
     records: int = 0
@@ -34,8 +34,8 @@ class State(NamedTuple):
 
 
 @dataclass(slots=True)
-class Tally:
-    """Of one scope."""
+class ScopeStats:
+    """The counters of one scope, and the bounds of its posts in order of arrival."""
 
     posts: int = 0
     duplicates: int = 0
@@ -54,7 +54,7 @@ class Tally:
         )
 
     @classmethod
-    def unpack(cls, packed: str) -> "Tally":
+    def unpack(cls, packed: str) -> "ScopeStats":
         """A damaged one reads as empty, which `index check` finds and mends."""
         try:
             return cls(*map(int, packed.split()))
@@ -63,15 +63,15 @@ class Tally:
 
 
 class Pairs(NamedTuple):
-    """Of a key and a record's number."""
+    """Pairs of a key and a record's number, as two arrays."""
 
     keys: Array
     numbers: Array
 
 
 @dataclass(slots=True)
-class Filings:
-    """Pairs that can be added to."""
+class Postings:
+    """Pairs of a key and a record's number, to which more can be added."""
 
     keys: "array[int]" = field(default_factory=lambda: array("q"))
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
@@ -88,25 +88,26 @@ class Filings:
         """Nothing can be added while they are held."""
         return Pairs(np.frombuffer(self.keys, np.int64)[start:], np.frombuffer(self.numbers, np.int64)[start:])
 
-    def cancel(self, other: "Filings") -> None:
+    def cancel(self, other: "Postings") -> None:
         """Takes the pairs that both have out of both."""
         if other.numbers and self.numbers and max(other.numbers) >= min(self.numbers):
             ours, theirs = (list(zip(side.keys, side.numbers, strict=True)) for side in (self, other))
             both = set(ours).intersection(theirs)
             for side, pairs in ((self, ours), (other, theirs)) if both else ():
                 kept = [pair for pair in pairs if pair not in both]
-                side.keys, side.numbers = array("q", [key for key, _ in kept]), array("q", [at for _, at in kept])
+                side.keys = array("q", [key for key, _ in kept])
+                side.numbers = array("q", [at for _, at in kept])
 
 
 @dataclass(slots=True)
 class Changes:
-    """An empty record, an empty tally, a time of None and a size or count of 0 each mean a removal."""
+    """All that one commit changes. An empty value, a time of None, or a size or count of 0 means a removal."""
 
     state: State
     records: dict[int, bytes] = field(default_factory=dict)
-    filed: Filings = field(default_factory=Filings)
-    unfiled: Filings = field(default_factory=Filings)
-    tallies: dict[str, str] = field(default_factory=dict)
+    filed: Postings = field(default_factory=Postings)
+    unfiled: Postings = field(default_factory=Postings)
+    stats_by_scope: dict[str, str] = field(default_factory=dict)
     rankings: dict[str, dict[int, int | None]] = field(default_factory=dict)  # each post's time
     sizes: dict[str, int] = field(default_factory=dict)  # by the cluster's ranking
     latest: dict[str, int] = field(default_factory=dict)  # when each cluster last grew
@@ -114,10 +115,11 @@ class Changes:
 
     def pack(self) -> bytes:
         """A line of JSON, the integers that it counts, then the records."""
-        filed, unfiled = self.filed, self.unfiled
+        filed = self.filed
+        unfiled = self.unfiled
         counts = (len(self.records), len(filed.keys), len(unfiled.keys))
         rankings = {name: list(members.items()) for name, members in self.rankings.items()}
-        head = json.dumps([counts, self.state, self.tallies, rankings, self.sizes, self.latest, self.counts])
+        head = json.dumps([counts, self.state, self.stats_by_scope, rankings, self.sizes, self.latest, self.counts])
         columns = (
             [*self.records],
             [*map(len, self.records.values())],
@@ -132,17 +134,17 @@ class Changes:
     @classmethod
     def unpack(cls, packed: bytes) -> "Changes":
         head, _, body = packed.partition(b"\n")
-        counts, state, tallies, rankings, sizes, latest, *more = json.loads(head)
+        counts, state, stats_by_scope, rankings, sizes, latest, *more = json.loads(head)
         integers = array("q", np.frombuffer(body, "<i8", 2 * sum(counts)).astype(np.int64).tobytes())
         bounds = accumulate((count for count in counts for _ in range(2)), initial=0)
-        numbers, lengths, *filings = (integers[start:end] for start, end in pairwise(bounds))
+        numbers, lengths, *postings = (integers[start:end] for start, end in pairwise(bounds))
         records = [body[start:end] for start, end in pairwise(accumulate(lengths, initial=8 * len(integers)))]
         return cls(
             State(*state),
             dict(zip(numbers, records, strict=True)),
-            Filings(*filings[:2]),
-            Filings(*filings[2:]),
-            tallies,
+            Postings(*postings[:2]),
+            Postings(*postings[2:]),
+            stats_by_scope,
             {name: dict(members) for name, members in rankings.items()},
             sizes,
             latest,
@@ -150,7 +152,7 @@ class Changes:
         )
 
 
-def filings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tuple[int, int, bool]]:
+def postings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tuple[int, int, bool]]:
     """In order, each of these keys that was filed or unfiled, with the number and which of the two it was."""
     sides = [(side, side is some.filed) for some in changes for side in (some.filed, some.unfiled) if side.keys]
     if not sides:
@@ -158,7 +160,7 @@ def filings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tupl
     # Nearly all are of other keys, and a sieve passes over those without a look from Python.
     sieve = np.zeros(_SIEVE, np.bool_)
     sieve[as_array(wanted) >> 8 & _SIEVE - 1] = True
-    for filings, is_filed in sides:
-        for at in sieve[filings.pairs().keys >> 8 & _SIEVE - 1].nonzero()[0].tolist():
-            if filings.keys[at] in wanted:
-                yield filings.keys[at], filings.numbers[at], is_filed
+    for postings, is_filed in sides:
+        for at in sieve[postings.pairs().keys >> 8 & _SIEVE - 1].nonzero()[0].tolist():
+            if postings.keys[at] in wanted:
+                yield postings.keys[at], postings.numbers[at], is_filed

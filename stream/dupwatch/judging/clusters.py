@@ -8,19 +8,21 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from dupwatch.iteration import grouped
 from dupwatch.judging import keys
-from dupwatch.judging.census import Census
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.records import Counts, Record
 from dupwatch.judging.view import MOST_LINGERING, Span, Stored, View
+from dupwatch.judging.window_counts import WindowCounter
+from dupwatch.support.iteration import grouped
 
-AUTHOR_MARK, AUTHORS, ANNOUNCED = "@", "authors", "announced"
+AUTHOR_MARK = "@"
+AUTHORS = "authors"
+ANNOUNCED = "announced"
 
 
 @dataclass(slots=True)
 class Move:
-    """A record's arrival or departure."""
+    """A record's arrival in its cluster, or its departure."""
 
     number: int
     record: Record
@@ -49,22 +51,31 @@ def settle(view: View, changes: Changes, moves: Sequence[Move]) -> None:
     by_cluster = grouped([rankings[row] for row in rows], [moves[row] for row in rows])
     clusters = [_Cluster(view, changes, name, sizes[name], some) for name, some in by_cluster.items()]
     counts = view.source.counts({cluster.counts_name: cluster.counted for cluster in clusters if cluster.counted})
-    censuses = {cluster.ranking: cluster.census for cluster in clusters if cluster.census}
-    for ranking, found in view.source.spans({name: census.question for name, census in censuses.items()}).items():
-        censuses[ranking].take(*found)
+    window_counters = {cluster.ranking: cluster.window_counter for cluster in clusters if cluster.window_counter}
+    for ranking, found in view.source.spans(
+        {name: window_counter.question for name, window_counter in window_counters.items()}
+    ).items():
+        window_counters[ranking].take(*found)
     for cluster in clusters:
         cluster.take(counts.get(cluster.counts_name, {}))
         sizes[cluster.ranking] = cluster.move_all()
 
 
 class _Cluster:
+    """Applies the moves of one cluster in order, and gives each arrival its counts."""
+
     def __init__(self, view: View, changes: Changes, ranking: str, size: int, moves: list[Move]) -> None:
-        self._view, self._changes, self._size, self._moves = view, changes, size, moves
-        self.ranking, self.counts_name = ranking, keys.counts_name(ranking)
-        self._tally, self._counts = view.tally(moves[0].record.scope), dict[str, int]()
+        self._view = view
+        self._changes = changes
+        self._size = size
+        self._moves = moves
+        self.ranking = ranking
+        self.counts_name = keys.counts_name(ranking)
+        self._scope_stats = view.scope_stats(moves[0].record.scope)
+        self._counts = dict[str, int]()
         self._watches_waves = 0 < view.settings.wave_size <= size + len(moves) + 1
         # Its size says how many posts are in the window, unless some may have expired or be out of order.
-        self._size_will_do = not view.state.stamp and self._tally.oldest >= view.expired_before
+        self._size_will_do = not view.state.stamp and self._scope_stats.oldest >= view.expired_before
         concerned = [(move.number, move.record) for move in moves] + [move.match for move in moves if move.match]
         self.counted = {AUTHOR_MARK + record.author for _, record in concerned if record.author}
         if self.counted or any(move.counts_authors for move in moves):
@@ -72,19 +83,25 @@ class _Cluster:
         if view.settings.wave_size:
             self.counted.add(ANNOUNCED)
         spans = {span for move in moves for span in self._spans_of(move)}
-        self.census = Census(view, ranking, [number for number, _ in concerned], spans) if spans else None
+        self.window_counter = (
+            WindowCounter(view, ranking, [number for number, _ in concerned], spans) if spans else None
+        )
 
     def _spans_of(self, move: Move) -> list[Span]:
         if not move.window:
             return []
-        return [move.window] * (not self._size_will_do) + self._wave_spans(move.window, move.record.time)
+        wave_spans = self._wave_spans(move.window, move.record.time)
+        return wave_spans if self._size_will_do else [move.window, *wave_spans]
 
     def _wave_spans(self, window: Span, time: int) -> list[Span]:
         """A post that came late may be the earliest of a wave."""
         if not self._watches_waves:
             return []
         length = int(self._view.settings.wave_window * 1000)
-        return [(max(window[0], time - length), time)] + [(time, time + length)] * bool(self._view.state.stamp)
+        spans = [(max(window[0], time - length), time)]
+        if self._view.state.stamp:
+            spans.append((time, time + length))
+        return spans
 
     def take(self, stored: dict[str, int]) -> None:
         self._counts |= stored
@@ -106,15 +123,15 @@ class _Cluster:
                 move.record.counts = self._counts_for(move, move.window)
             if not self._size:
                 self._set(ANNOUNCED, 0)
-        self._tally.clusters += (self._size > 1) - was_cluster
+        self._scope_stats.clusters += (self._size > 1) - was_cluster
         return self._size
 
     def _rank(self, number: int, record: Record, step: int) -> None:
         time = record.time if step > 0 else None
         self._changes.rankings.setdefault(self.ranking, {})[number] = time
         self._changes.sizes[self.ranking] = self._size = max(0, self._size + step)
-        if self.census:
-            self.census.move(number, time)
+        if self.window_counter:
+            self.window_counter.move(number, time)
         if record.author:
             posts = self._counts[AUTHOR_MARK + record.author]
             self._set(AUTHOR_MARK + record.author, posts + step)
@@ -124,14 +141,15 @@ class _Cluster:
         self._changes.counts.setdefault(self.counts_name, {})[member] = self._counts[member] = max(0, count)
 
     def _counts_for(self, move: Move, window: Span) -> Counts:
-        census, time = self.census, move.record.time
-        copies = census.posts_in(window) if census and not self._size_will_do else self._size
+        window_counter = self.window_counter
+        time = move.record.time
+        copies = window_counter.posts_in(window) if window_counter and not self._size_will_do else self._size
         authors = min(copies, self._authors_since(window[0], self._size - copies)) if move.counts_authors else None
-        gained = max(map(census.posts_in, self._wave_spans(window, time)), default=0) if census else 0
-        if not (self._view.settings.wave_size and self._announces(copies, gained) and census):
+        gained = max(map(window_counter.posts_in, self._wave_spans(window, time)), default=0) if window_counter else 0
+        if not (self._view.settings.wave_size and self._announces(copies, gained) and window_counter):
             return Counts(copies, authors)
         first = min([time, *self._view.earliest(self.ranking, 1, window[0]).values()])
-        return Counts(copies, authors, first, census.latest_until(window[1]))
+        return Counts(copies, authors, first, window_counter.latest_until(window[1]))
 
     def _authors_since(self, since: int, lingering: int) -> int:
         if not 0 < lingering <= MOST_LINGERING:

@@ -6,17 +6,18 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
 
-from dupwatch.arrays import Array
-from dupwatch.judging import expiry, keys, records, rule, timing
+from dupwatch.judging import expiry, keys, records, timing
+from dupwatch.judging.batch_search import Searches
+from dupwatch.judging.best_match import Found
 from dupwatch.judging.clusters import Move
-from dupwatch.judging.draft import Draft
-from dupwatch.judging.lists import Hit, Lists, Passage
-from dupwatch.judging.matching import Found
 from dupwatch.judging.records import ALONE, Counts, Origin, Outcome, Record, Role
-from dupwatch.judging.rule import Traits
-from dupwatch.judging.searching import Searches
+from dupwatch.judging.transaction import Transaction
 from dupwatch.judging.view import Eligible, Span, Stored
+from dupwatch.matching import rule
+from dupwatch.matching.lists import Hit, Lists, Passage
+from dupwatch.matching.rule import Traits
 from dupwatch.model import MatchKind
+from dupwatch.support.arrays import Array
 
 # Two out for one in, so that a backlog of expired posts drains without stalling new ones.
 _SWEPT_FOR_EACH = 2
@@ -42,6 +43,8 @@ class Arrival:
 
 
 class Batch(NamedTuple):
+    """The posts that are decided together, and their search keys."""
+
     posts: list[Arrival]
     search_keys: Array  # a row for each
 
@@ -51,82 +54,90 @@ class Batch(NamedTuple):
 
 @dataclass
 class Decision:
+    """What was decided of each post of a batch."""
+
     outcomes: list[Outcome | None]  # None for a blank post
     new_originals: list[int]  # their rows
     reused_ids: Counter[str]  # redeliveries and edits
 
 
-def start_loading(draft: Draft, batch: Batch, lists: Lists) -> Callable[[], Searches]:
+def start_loading(transaction: Transaction, batch: Batch, lists: Lists) -> Callable[[], Searches]:
     """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
-    draft.load_filed(batch.named_keys())
-    _load_expiring(draft, batch.posts)
-    searches, known, twins, new = (
-        Searches(draft, batch.search_keys, [post.traits for post in batch.posts], lists),
-        list[int](),
-        list[int](),
-        dict[int, int](),
-    )
+    transaction.load_filed(batch.named_keys())
+    _load_expiring(transaction, batch.posts)
+    searches = Searches(transaction, batch.search_keys, [post.traits for post in batch.posts], lists)
+    known = list[int]()
+    twins = list[int]()
+    new = dict[int, int]()
     for row, post in enumerate(batch.posts):
-        known += draft.filed[post.id_key]
-        twins += (found := draft.filed[post.text_key])
+        known += transaction.filed[post.id_key]
+        twins += (found := transaction.filed[post.text_key])
         if not found and not post.is_blank:
             new.setdefault(post.text_key, row)
     candidates = searches.candidates_of(list(new.values()))
-    wait_for_records = draft.start_loading_records(chain(known, twins, candidates))
+    wait_for_records = transaction.start_loading_records(chain(known, twins, candidates))
 
     def wait() -> Searches:
         wait_for_records()
-        draft.load_fingerprints(candidates)
+        transaction.load_fingerprints(candidates)
         hashes = {post.text_hash for post in batch.posts} if known else ()
-        draft.load_copies(record for _, record in draft.stored(known) if record.text_hash not in hashes)
+        transaction.load_copies(record for _, record in transaction.stored(known) if record.text_hash not in hashes)
         return searches
 
     return wait
 
 
-def _load_expiring(draft: Draft, posts: Sequence[Arrival]) -> None:
+def _load_expiring(transaction: Transaction, posts: Sequence[Arrival]) -> None:
     arriving = Counter(post.scope for post in posts)
-    draft.load_tallies(arriving)
+    transaction.load_scope_stats(arriving)
     due = {
         scope: _SWEPT_FOR_EACH * count
         for scope, count in arriving.items()
-        if expiry.is_due(draft, draft.tally(scope), count)
+        if expiry.is_due(transaction, transaction.scope_stats(scope), count)
     }
-    expiry.load_oldest(draft, due)
+    expiry.load_oldest(transaction, due)
 
 
-def decide(draft: Draft, searches: Searches, posts: Sequence[Arrival]) -> Decision:
+def decide(transaction: Transaction, searches: Searches, posts: Sequence[Arrival]) -> Decision:
     arriving = Counter(post.scope for post in posts)
-    _sweep(draft, arriving)
-    judge = _Judge(draft, searches)
+    _sweep(transaction, arriving)
+    judge = _Judge(transaction, searches)
     results = [judge.judge(row, post) for row, post in enumerate(posts)]
     searches.finish()
-    draft.settle_clusters()
-    if draft.state.stamp:  # the posts have moved the time
-        _sweep(draft, arriving)
+    transaction.settle_clusters()
+    if transaction.state.stamp:  # the posts have moved the time
+        _sweep(transaction, arriving)
     outcomes = [result.record.outcome if isinstance(result, Move) else result for result in results]
     return Decision(outcomes, judge.new_originals, judge.reused_ids)
 
 
-def _sweep(draft: Draft, arriving: Counter[str]) -> None:
+def _sweep(transaction: Transaction, arriving: Counter[str]) -> None:
     due = {
-        scope: _SWEPT_FOR_EACH * count for scope, count in arriving.items() if expiry.is_due(draft, draft.tally(scope))
+        scope: _SWEPT_FOR_EACH * count
+        for scope, count in arriving.items()
+        if expiry.is_due(transaction, transaction.scope_stats(scope))
     }
-    expiry.load_oldest(draft, due)
+    expiry.load_oldest(transaction, due)
     for scope, most in due.items():
-        expiry.sweep(draft, scope, most)
+        expiry.sweep(transaction, scope, most)
 
 
 class _Judge:
-    def __init__(self, draft: Draft, searches: Searches) -> None:
-        self._draft, self._searches, self._lists = draft, searches, searches.lists
-        self._first_number = draft.next_number
-        self.new_originals, self.reused_ids = list[int](), Counter[str]()
+    """Decides one post after another, within one transaction."""
+
+    def __init__(self, transaction: Transaction, searches: Searches) -> None:
+        self._transaction = transaction
+        self._searches = searches
+        self._lists = searches.lists
+        self._first_number = transaction.next_number
+        self.new_originals = list[int]()
+        self.reused_ids = Counter[str]()
 
     def judge(self, row: int, post: Arrival) -> Move | Outcome | None:
         """A new post's move, a redelivered one's outcome, or None for a blank one."""
-        draft, old = self._draft, None
-        when = timing.timing_of(draft, post.time)
+        transaction = self._transaction
+        old = None
+        when = timing.timing_of(transaction, post.time)
         if found := self._earlier_version(post):
             if found[1].time >= when.window[0]:
                 old = found[1]
@@ -134,71 +145,85 @@ class _Judge:
                 self.reused_ids["redeliveries" if outcome else "edits"] += 1
                 if outcome:
                     return None if post.is_blank else outcome
-            draft.remove(found)
+            transaction.remove(found)
         if post.is_blank and not old:
             return None
         if not post.is_blank or post.time is not None:  # a delete says nothing of the time
-            timing.advance(draft, when)
+            timing.advance(transaction, when)
         move = self._store(row, post, old, when.time, when.window)
-        if expiry.is_over_cap(draft, draft.tally(post.scope)):
-            draft.settle_clusters()
-            expiry.sweep(draft, post.scope, _SWEPT_FOR_EACH)
+        if expiry.is_over_cap(transaction, transaction.scope_stats(post.scope)):
+            transaction.settle_clusters()
+            expiry.sweep(transaction, post.scope, _SWEPT_FOR_EACH)
         return None if post.is_blank else move
 
     def _earlier_version(self, post: Arrival) -> Stored | None:
-        found = self._draft.post(post.scope, post.id, post.id_key)
+        found = self._transaction.post(post.scope, post.id, post.id_key)
         if not found or found[0] < self._first_number:
             return found
-        self._draft.settle_clusters()  # it came in this batch, and has yet to get its counts
-        return self._draft.post(post.scope, post.id, post.id_key)
+        self._transaction.settle_clusters()  # it came in this batch, and has yet to get its counts
+        return self._transaction.post(post.scope, post.id, post.id_key)
 
     def _store(self, row: int, post: Arrival, old: Record | None, time: int, window: Span) -> Move:
-        draft, settings, tally = self._draft, self._draft.settings, self._draft.tally(post.scope)
+        transaction = self._transaction
+        settings = self._transaction.settings
+        scope_stats = self._transaction.scope_stats(post.scope)
         hit = None if post.is_blank else self._lists.hit(post.scope, post.digest, post.traits, post.passages)
-        under = [keys.order_key(post.scope, tally.next), post.id_key]
-        role, traits, omitted, cause = Role.BLANK, post.traits, b"", _Cause(old.cluster if old else post.id)
+        under = [keys.order_key(post.scope, scope_stats.next), post.id_key]
+        role = Role.BLANK
+        traits = post.traits
+        omitted = b""
+        cause = _Cause(old.cluster if old else post.id)
         if not post.is_blank and not (hit and hit.entry.kind == "allow"):
-            role, traits, omitted, best = self._search(row, post, _eligible(draft, post, old, window))
-            under += [post.text_key] * (role == Role.INDEXED)
-            cause = self._blocked(post.scope, hit) if hit else _matched(best) if best else _Cause(post.id)
-            tally.judged += 1
-            tally.flagged += cause.duplicate_of is not None
-            self.new_originals += [] if cause.duplicate_of else [row]
+            role, traits, omitted, best = self._search(row, post, _eligible(transaction, post, old, window))
+            if role == Role.INDEXED:
+                under.append(post.text_key)
+            if hit:
+                cause = self._blocked(post.scope, hit)
+            elif best:
+                cause = _matched(best)
+            else:
+                cause = _Cause(post.id)
+            scope_stats.judged += 1
+            if cause.duplicate_of:
+                scope_stats.flagged += 1
+            else:
+                self.new_originals.append(row)
         record = Record(
-            post.scope,
-            post.id,
-            role,
-            time,
-            tally.next,
-            old.first_place if old else tally.next,
-            post.digest,
-            post.text_hash,
-            traits.fingerprint,
-            traits.samples,
-            cause.distance,
-            cause.duplicate_of,
-            cause.cluster,
-            records.excerpt(post.text) if cause.duplicate_of and settings.excerpts else "",
-            omitted,
-            old.history_after(post.origin) if old else b"",
-            cause.match,
-            rule.as_stored(traits, settings).wording if role == Role.INDEXED else b"",
-            "" if post.is_blank else post.author or "",
-            hit.entry.label if hit else "",
-            ALONE if post.author is None or post.is_blank else Counts(1, min(1, len(post.author))),
-            hit.found_in if hit else None,
-            post.text[: settings.keep_text] if settings.excerpts and role != Role.BLANK else "",
+            scope=post.scope,
+            id=post.id,
+            role=role,
+            time=time,
+            place=scope_stats.next,
+            first_place=old.first_place if old else scope_stats.next,
+            digest=post.digest,
+            text_hash=post.text_hash,
+            fingerprint=traits.fingerprint,
+            samples=traits.samples,
+            distance=cause.distance,
+            duplicate_of=cause.duplicate_of,
+            cluster=cause.cluster,
+            excerpt=records.excerpt(post.text) if cause.duplicate_of and settings.excerpts else "",
+            omitted=omitted,
+            history=old.history_after(post.origin) if old else b"",
+            match=cause.match,
+            wording=rule.as_stored(traits, settings).wording if role == Role.INDEXED else b"",
+            author="" if post.is_blank else post.author or "",
+            label=hit.entry.label if hit else "",
+            counts=ALONE if post.author is None or post.is_blank else Counts(1, min(1, len(post.author))),
+            found_in=hit.found_in if hit else None,
+            text=post.text[: settings.keep_text] if settings.excerpts and role != Role.BLANK else "",
         )
-        move = draft.insert(record, under, cause.stored)
-        move.window, move.counts_authors = window, post.author is not None
+        move = transaction.insert(record, under, cause.stored)
+        move.window = window
+        move.counts_authors = post.author is not None
         return move
 
     def _search(self, row: int, post: Arrival, eligible: Eligible) -> tuple[Role, Traits, bytes, Found | None]:
         """Its role, the traits that it is stored with, its keys that were full, and its match."""
-        if not (twin := self._draft.twin(post.scope, post.digest, post.text_key)):
+        if not (twin := self._transaction.twin(post.scope, post.digest, post.text_key)):
             best, omitted = self._searches.file_and_match(row, post.scope, post.traits, eligible)
             return Role.INDEXED, post.traits, omitted, best
-        same = self._draft.living(twin, eligible)
+        same = self._transaction.living(twin, eligible)
         best = Found(0, *same, "exact") if same else None
         # A twin at distance 0 from its own match may tie with an earlier post.
         if not best or twin[1].distance == 0:
@@ -210,7 +235,7 @@ class _Judge:
     def _blocked(self, scope: str, hit: Hit) -> "_Cause":
         entry = hit.entry
         cluster = entry.cluster if entry.cluster and (entry.scope or "") == scope else entry.id
-        return _Cause(cluster, entry.id, hit.distance, hit.match, self._draft.original_of(scope, cluster))
+        return _Cause(cluster, entry.id, hit.distance, hit.match, self._transaction.original_of(scope, cluster))
 
 
 @dataclass(slots=True)
@@ -234,13 +259,13 @@ def _repeated(post: Arrival, old: Record) -> Outcome | None:
     return old.replayed(post.origin, post.text_hash) or (old.outcome if is_same else None)
 
 
-def _eligible(draft: Draft, post: Arrival, old: Record | None, window: Span) -> Eligible:
+def _eligible(transaction: Transaction, post: Arrival, old: Record | None, window: Span) -> Eligible:
     since, until = window
     tests: list[Callable[[Record], bool]] = []
     if old:  # an edit never makes a post the duplicate of a later post of its own cluster
         tests.append(lambda other: other.cluster != old.cluster or other.first_place < old.first_place)
-    if old or draft.state.stamp:  # nor does an original that comes again match its own copies
+    if old or transaction.state.stamp:  # nor does an original that comes again match its own copies
         tests.append(lambda other: other.cluster != post.id and other.time <= until)
-    if post.author and draft.settings.ignore_same_author:
+    if post.author and transaction.settings.ignore_same_author:
         tests.append(lambda other: other.author != post.author)
     return Eligible(since, (lambda other: all(test(other) for test in tests)) if tests else None)

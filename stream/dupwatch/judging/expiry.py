@@ -4,28 +4,28 @@ import math
 from collections.abc import Iterator, Mapping
 
 from dupwatch.judging import keys
-from dupwatch.judging.changes import Tally
-from dupwatch.judging.draft import Draft
+from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.keys import PLACES_PER_KEY
 from dupwatch.judging.records import Role
 from dupwatch.judging.timing import CLOCK_SKEW
+from dupwatch.judging.transaction import Transaction
 from dupwatch.judging.view import Stored, View
 
 _KEYS_AT_ONCE = 32
 _MOST_AHEAD = 64
 
 
-def is_due(view: View, tally: Tally, arriving: int = 0) -> bool:
+def is_due(view: View, scope_stats: ScopeStats, arriving: int = 0) -> bool:
     """Whether a sweep may find something to do."""
-    if tally.head == tally.next:
+    if scope_stats.head == scope_stats.next:
         return False
-    return tally.oldest < view.expired_before or not tally.posts or is_over_cap(view, tally, arriving)
+    return scope_stats.oldest < view.expired_before or not scope_stats.posts or is_over_cap(view, scope_stats, arriving)
 
 
-def is_over_cap(view: View, tally: Tally, arriving: int = 0) -> bool:
+def is_over_cap(view: View, scope_stats: ScopeStats, arriving: int = 0) -> bool:
     cap = view.settings.max_posts
     # Edits leave gaps in the order, and blank records; under a cap those must not pile up either.
-    return bool(cap) and (tally.posts + arriving > cap or tally.next - tally.head > 8 * cap + 1024)
+    return bool(cap) and (scope_stats.posts + arriving > cap or scope_stats.next - scope_stats.head > 8 * cap + 1024)
 
 
 def _order_keys(scope: str, start: int, end: int) -> list[int]:
@@ -36,9 +36,9 @@ def load_oldest(view: View, counts: Mapping[str, int]) -> None:
     """About so many of each scope's oldest posts, and the one that follows them."""
     if not counts:
         return
-    view.load_tallies(counts)
+    view.load_scope_stats(counts)
     spans = {
-        scope: _order_keys(scope, view.tally(scope).head, view.tally(scope).head + counts[scope] + 1)
+        scope: _order_keys(scope, view.scope_stats(scope).head, view.scope_stats(scope).head + counts[scope] + 1)
         for scope in counts
     }
     view.load_filed(key for span in spans.values() for key in span)
@@ -52,11 +52,11 @@ def load_oldest(view: View, counts: Mapping[str, int]) -> None:
 
 def oldest_first(view: View, scope: str, start: int = 0) -> Iterator[Stored]:
     """A scope's records from a place on."""
-    tally = view.tally(scope)
-    start = max(start, tally.head)
-    for first in range(start - start % PLACES_PER_KEY, tally.next, PLACES_PER_KEY):
+    scope_stats = view.scope_stats(scope)
+    start = max(start, scope_stats.head)
+    for first in range(start - start % PLACES_PER_KEY, scope_stats.next, PLACES_PER_KEY):
         if (key := keys.order_key(scope, first)) not in view.filed:
-            view.load_filed(_order_keys(scope, first, min(tally.next, first + _KEYS_AT_ONCE * PLACES_PER_KEY)))
+            view.load_filed(_order_keys(scope, first, min(scope_stats.next, first + _KEYS_AT_ONCE * PLACES_PER_KEY)))
         numbers = sorted(view.filed[key])
         for number in numbers:
             if number not in view.raw:
@@ -74,14 +74,17 @@ def _horizon(view: View) -> float:
     return view.now + CLOCK_SKEW
 
 
-def sweep(draft: Draft, scope: str, most: int) -> int:
+def sweep(transaction: Transaction, scope: str, most: int) -> int:
     """Returns the number of records removed."""
-    tally, doomed, leaving = draft.tally(scope), list[Stored](), 0
+    scope_stats = transaction.scope_stats(scope)
+    doomed = list[Stored]()
+    leaving = 0
     ahead = list[Stored]()  # dated so far ahead that they would block the way; they go with what arrived after them
-    horizon = _horizon(draft)
-    for number, record in oldest_first(draft, scope):
-        tally.head, tally.oldest = record.place, record.time
-        must_go = record.time < draft.expired_before or is_over_cap(draft, tally, -leaving)
+    horizon = _horizon(transaction)
+    for number, record in oldest_first(transaction, scope):
+        scope_stats.head = record.place
+        scope_stats.oldest = record.time
+        must_go = record.time < transaction.expired_before or is_over_cap(transaction, scope_stats, -leaving)
         if not must_go and record.time > horizon and len(ahead) < _MOST_AHEAD:
             ahead.append((number, record))
         elif must_go and len(doomed) < most:
@@ -91,8 +94,8 @@ def sweep(draft: Draft, scope: str, most: int) -> int:
         else:
             break
     else:
-        tally.head = tally.next
+        scope_stats.head = scope_stats.next
     if ahead:
-        tally.head = ahead[0][1].place
-    draft.remove(*doomed)
+        scope_stats.head = ahead[0][1].place
+    transaction.remove(*doomed)
     return len(doomed)

@@ -1,7 +1,7 @@
-"""The keys that a post is filed under.
+"""Computes the keys under which a post is filed.
 
-A key is a 32-bit value, mixed with the post's scope, and then a byte that names its table. The tables
-are the scope's order of arrival, ids, wordings, and one for each segment and each sample.
+A key is a 32-bit value, mixed with the post's scope, and then a byte that names its table. The tables are the scope's
+order of arrival, ids, wordings, and one for each segment and each sample.
 """
 
 import functools
@@ -13,15 +13,19 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from dupwatch.arrays import Array
 from dupwatch.judging.records import Record, Role
 from dupwatch.settings import Settings
+from dupwatch.support.arrays import Array
 
-ORDER, ID, TEXT, FIRST_SEGMENT = 0, 1, 2, 3
+ORDER = 0
+ID = 1
+TEXT = 2
+FIRST_SEGMENT = 3
 PLACES_PER_KEY = 32
 _NAMED_TABLES = np.array([[ID], [TEXT]])
 # The segments of a wave differ in few bits, and would otherwise pile into one set.
-_FACTOR, _PRIME = 0x1E3779B1, 2**32 - 5
+_FACTOR = 0x1E3779B1
+_PRIME = 2**32 - 5
 
 
 @functools.lru_cache(1 << 16)
@@ -72,7 +76,9 @@ def named_keys(scopes: Sequence[str], ids: Iterable[str], digests: Iterable[byte
 
 def search_keys(scope: str, values: Sequence[int], settings: Settings) -> list[int]:
     """`values` are a post's segments, then its samples. `of_many` is the same in bulk."""
-    salt, anchors, first_anchor = _salt(scope), settings.anchors, _first_anchor(settings)
+    salt = _salt(scope)
+    anchors = settings.anchors
+    first_anchor = _first_anchor(settings)
     return [
         _mixed(value, salt, table if table < first_anchor else first_anchor + value % anchors)
         for table, value in enumerate(values, FIRST_SEGMENT)
@@ -86,7 +92,8 @@ def _first_anchor(settings: Settings) -> int:
 
 def of_many(scopes: Sequence[str], values: Array, settings: Settings) -> Array:
     """The search keys of many posts at once, from a row of values for each."""
-    values, salts = values.astype(np.int64), np.array(list(map(_salt, scopes)))[:, None]
+    values = values.astype(np.int64)
+    salts = np.array(list(map(_salt, scopes)))[:, None]
     tables = np.arange(values.shape[1]) + FIRST_SEGMENT
     if settings.anchors:
         first_anchor = _first_anchor(settings)

@@ -1,4 +1,4 @@
-"""A stored post, and the one place that packs it."""
+"""Defines a stored post, and is the one place that packs it as bytes."""
 
 import enum
 import hashlib
@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from dupwatch.judging.rule import Traits
+from dupwatch.matching.rule import Traits
 from dupwatch.model import MatchKind, Place
 from dupwatch.settings import Settings
 
@@ -22,11 +22,15 @@ _EMPTY_STRING = (bytes(2),)
 _PLACES: tuple[Place | None, ...] = (None, "quotation", "signature")
 _VERSIONS_KEPT = 8
 # The flags are the role, the kind of match, and whether the strings begin with a wording.
-_ROLE_MASK, _MATCH_SHIFT, _HAS_WORDING = 0x0F, 4, 0x80
+_ROLE_MASK = 0x0F
+_MATCH_SHIFT = 4
+_HAS_WORDING = 0x80
 _MATCHES: tuple[MatchKind | None, ...] = (None, "exact", "near", "disguised", "contained", "template")
 
 
 class Role(enum.IntEnum):
+    """Says how a stored post can be found."""
+
     INDEXED = 1
     COPY = 2  # an exact repeat, found through the earliest post of its text
     BLANK = 3  # edited down to nothing, or allowed; kept only to answer replays
@@ -41,7 +45,10 @@ Origin = tuple[str, int]
 
 
 class Counts(NamedTuple):
-    """Of a post's cluster when it arrived. The times of its first and latest post are there if that made a wave."""
+    """The size of a post's cluster when it arrived.
+
+    If that made a wave, it also has the wave's first and latest time.
+    """
 
     copies: int | None = None
     authors: int | None = None
@@ -59,7 +66,9 @@ class Counts(NamedTuple):
 
 
 # Most posts are alone in their cluster, so that takes no bytes.
-ALONE, ALONE_WITH_AUTHOR, UNCOUNTED = Counts(1), Counts(1, 1), Counts()
+ALONE = Counts(1)
+ALONE_WITH_AUTHOR = Counts(1, 1)
+UNCOUNTED = Counts()
 
 
 class Outcome(NamedTuple):
@@ -85,7 +94,8 @@ class Outcome(NamedTuple):
         """In format 1 it ended with the fingerprint."""
         match, cluster, rest = split_sized(raw, 2, 2)
         distance = int.from_bytes(raw[:2]) if match else None
-        fingerprint, rest = rest[:fingerprint_size], rest[fingerprint_size:]
+        fingerprint = rest[:fingerprint_size]
+        rest = rest[fingerprint_size:]
         label, counts = split_sized(rest[1:], 0, 1)
         kind = _MATCHES[rest[0] & 0x0F] if rest else _match_at(distance)
         found_in = _PLACES[rest[0] >> 4] if rest else None
@@ -111,6 +121,8 @@ class SharedText(NamedTuple):
 
 @dataclass(slots=True)
 class Record:
+    """Everything that an index stores of one post."""
+
     scope: str
     id: str
     role: Role
@@ -145,14 +157,14 @@ class Record:
     def outcome(self) -> Outcome:
         match = self.match or _match_at(self.distance)
         return Outcome(
-            self.distance,
-            self.duplicate_of,
-            self.cluster,
-            self.fingerprint,
-            match,
-            self.label,
-            self.counts,
-            self.found_in,
+            distance=self.distance,
+            duplicate_of=self.duplicate_of,
+            cluster=self.cluster,
+            fingerprint=self.fingerprint,
+            match=match,
+            label=self.label,
+            counts=self.counts,
+            found_in=self.found_in,
         )
 
     def pack(self) -> bytes:
@@ -197,33 +209,34 @@ class Record:
             raise ValueError("not a record")
         if int.from_bytes(found_in) >= len(_PLACES):
             raise ValueError("not a record")
-        place, distance = int.from_bytes(raw[7:12]), raw[12] << 8 | raw[13]
+        place = int.from_bytes(raw[7:12])
+        distance = raw[12] << 8 | raw[13]
         return cls(
-            scope.decode(),
-            identity.decode(),
-            _ROLES[raw[0] & _ROLE_MASK],
-            int.from_bytes(raw[1:7]),
-            place,
-            int.from_bytes(first) if first else place,
-            raw[14:22],
-            raw[22:_FINGERPRINT_AT],
-            fingerprint,
-            samples,
-            None if distance == _NO_DISTANCE else distance,
-            match.decode() or None,
-            (cluster or identity).decode(),
-            excerpt(text) if shown == _ELSEWHERE else shown.decode(),
-            omitted,
-            history,
-            _MATCHES[raw[0] >> _MATCH_SHIFT & 7],
-            wording,
-            author.decode(),
-            label.decode(),
-            Counts.unpack(counts) if counts else _usual_counts(match, author),
-            _PLACES[int.from_bytes(found_in)],
-            text,
-            kept == _ELSEWHERE,
-            tuple(SharedText.unpack(packed, text) for packed in shared if packed) if shared[0] else (),
+            scope=scope.decode(),
+            id=identity.decode(),
+            role=_ROLES[raw[0] & _ROLE_MASK],
+            time=int.from_bytes(raw[1:7]),
+            place=place,
+            first_place=int.from_bytes(first) if first else place,
+            digest=raw[14:22],
+            text_hash=raw[22:_FINGERPRINT_AT],
+            fingerprint=fingerprint,
+            samples=samples,
+            distance=None if distance == _NO_DISTANCE else distance,
+            duplicate_of=match.decode() or None,
+            cluster=(cluster or identity).decode(),
+            excerpt=excerpt(text) if shown == _ELSEWHERE else shown.decode(),
+            omitted=omitted,
+            history=history,
+            match=_MATCHES[raw[0] >> _MATCH_SHIFT & 7],
+            wording=wording,
+            author=author.decode(),
+            label=label.decode(),
+            counts=Counts.unpack(counts) if counts else _usual_counts(match, author),
+            found_in=_PLACES[int.from_bytes(found_in)],
+            text=text,
+            shares_text=kept == _ELSEWHERE,
+            shared_texts=tuple(SharedText.unpack(packed, text) for packed in shared if packed) if shared[0] else (),
         )
 
     def replayed(self, origin: Origin, text_hash: bytes) -> Outcome | None:
@@ -242,7 +255,8 @@ class Record:
         """Each one's text hash and outcome, after the origin of the edit that replaced it."""
         rest = self.history
         while rest:
-            edit, text_hash = rest[:10], rest[10:16]
+            edit = rest[:10]
+            text_hash = rest[10:16]
             packed, rest = split_sized(rest, 16, 1)
             yield edit, text_hash, packed
 
@@ -268,12 +282,16 @@ def wording_in(raw: bytes, settings: Settings) -> bytes:
 
 def _usual_counts(match: object, author: object) -> Counts:
     """A duplicate of format 1 was not counted."""
-    return UNCOUNTED if match else ALONE_WITH_AUTHOR if author else ALONE
+    if match:
+        return UNCOUNTED
+    return ALONE_WITH_AUTHOR if author else ALONE
 
 
 def _match_at(distance: int | None) -> MatchKind | None:
     """For a record that does not say."""
-    return None if distance is None else "near" if distance else "exact"
+    if distance is None:
+        return None
+    return "near" if distance else "exact"
 
 
 def _packed_origin(origin: Origin) -> bytes:
@@ -295,7 +313,8 @@ def sized(value: bytes) -> bytes:
 
 def split_sized(raw: bytes, at: int, count: int) -> list[bytes]:
     """`count` length-prefixed strings, empty where `raw` has ended; then the rest."""
-    parts, size = [b""] * (count + 1), len(raw)
+    parts = [b""] * (count + 1)
+    size = len(raw)
     for number in range(count):
         if at + 2 > size:
             break

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dupwatch.judging.draft import Draft
+from dupwatch.judging.transaction import Transaction
 from dupwatch.judging.view import Span
 
 CLOCK_SKEW = 300_000  # milliseconds by which a post may be dated after its arrival
@@ -10,71 +10,73 @@ _END_OF_TIME = 2**48
 
 
 class Timing(NamedTuple):
+    """The time that a post is given, and how that was decided."""
+
     stated: int | None
     time: int
     window: Span  # the times of the posts that it is compared with and counted among
     goes_by_arrival: bool  # said of the index
 
 
-def timing_of(draft: Draft, stated: int | None) -> Timing:
-    goes_by_arrival = _goes_by_arrival(draft, stated)
-    time = _time_by_arrival(draft, stated) if goes_by_arrival else _time_by_stamps(draft, stated)
-    return Timing(stated, time, _window_of(draft, time, stated), goes_by_arrival)
+def timing_of(transaction: Transaction, stated: int | None) -> Timing:
+    goes_by_arrival = _goes_by_arrival(transaction, stated)
+    time = _time_by_arrival(transaction, stated) if goes_by_arrival else _time_by_stamps(transaction, stated)
+    return Timing(stated, time, _window_of(transaction, time, stated), goes_by_arrival)
 
 
-def _goes_by_arrival(draft: Draft, stated: int | None) -> bool:
+def _goes_by_arrival(transaction: Transaction, stated: int | None) -> bool:
     """An empty index follows stamps only if its first two posts both have one."""
-    state = draft.state
+    state = transaction.state
     if state.untimed:
         return True
     if stated is None:
         return not state.time
-    return not state.stamp and draft.record_count > 0
+    return not state.stamp and transaction.record_count > 0
 
 
-def _arrival(draft: Draft) -> int:
+def _arrival(transaction: Transaction) -> int:
     """It keeps each scope in order of time, unless the last arrival was dated by a clock that was far ahead."""
-    return draft.clock if draft.now < draft.clock <= draft.now + CLOCK_SKEW else draft.now
+    return transaction.clock if transaction.now < transaction.clock <= transaction.now + CLOCK_SKEW else transaction.now
 
 
-def _time_by_arrival(draft: Draft, stated: int | None) -> int:
-    if stated is not None and draft.expired_before <= stated <= draft.now + CLOCK_SKEW:
+def _time_by_arrival(transaction: Transaction, stated: int | None) -> int:
+    if stated is not None and transaction.expired_before <= stated <= transaction.now + CLOCK_SKEW:
         return stated
-    return _arrival(draft)
+    return _arrival(transaction)
 
 
-def _time_by_stamps(draft: Draft, stated: int | None) -> int:
-    state = draft.state
+def _time_by_stamps(transaction: Transaction, stated: int | None) -> int:
+    state = transaction.state
     if stated is None:  # the index must go on ageing if posts no longer state their times
-        return min(state.time + max(0, draft.now - draft.clock), max(draft.now, state.time))
-    if stated <= draft.now + CLOCK_SKEW:
+        return min(state.time + max(0, transaction.now - transaction.clock), max(transaction.now, state.time))
+    if stated <= transaction.now + CLOCK_SKEW:
         return stated
-    return state.time or state.stamp or _arrival(draft)
+    return state.time or state.stamp or _arrival(transaction)
 
 
-def _window_of(draft: Draft, time: int, stated: int | None) -> Span:
-    settings = draft.settings
-    if not draft.state.stamp and stated is None:
-        return draft.expired_before, _END_OF_TIME
-    if time < draft.expired_before:  # a replay, which must not meet what followed it
+def _window_of(transaction: Transaction, time: int, stated: int | None) -> Span:
+    settings = transaction.settings
+    if not transaction.state.stamp and stated is None:
+        return transaction.expired_before, _END_OF_TIME
+    if time < transaction.expired_before:  # a replay, which must not meet what followed it
         return settings.expired_before(time), time
     return settings.expired_before(time), time + int(settings.retention * 1000) if settings.retention else _END_OF_TIME
 
 
-def advance(draft: Draft, timing: Timing) -> None:
-    previous_arrival = draft.clock
-    draft.clock = _arrival(draft)
-    state = draft.state
+def advance(transaction: Transaction, timing: Timing) -> None:
+    previous_arrival = transaction.clock
+    transaction.clock = _arrival(transaction)
+    state = transaction.state
     if not timing.goes_by_arrival:
         agreed = timing.time if timing.stated is None else min(timing.time, state.stamp)
-        draft.state = state._replace(stamp=max(1, timing.time), time=max(state.time, agreed))
+        transaction.state = state._replace(stamp=max(1, timing.time), time=max(state.time, agreed))
     elif timing.time == timing.stated:
         untimed = state.untimed or previous_arrival
-        if untimed < draft.expired_before <= state.stamp:  # two stamps in a row, and no post without one is left
-            draft.state = state._replace(stamp=timing.time, time=min(timing.time, state.stamp), untimed=0)
+        if untimed < transaction.expired_before <= state.stamp:  # two stamps in a row, and no post without one is left
+            transaction.state = state._replace(stamp=timing.time, time=min(timing.time, state.stamp), untimed=0)
         else:
-            draft.state = state._replace(stamp=timing.time, untimed=untimed)
+            transaction.state = state._replace(stamp=timing.time, untimed=untimed)
     elif state.stamp:
-        draft.state = state._replace(untimed=draft.clock)
-    if draft.state is not state:
-        draft.expired_before = draft.settings.expired_before(draft.state.present(draft.now))
+        transaction.state = state._replace(untimed=transaction.clock)
+    if transaction.state is not state:
+        transaction.expired_before = transaction.settings.expired_before(transaction.state.present(transaction.now))

@@ -1,15 +1,15 @@
-"""The index at one point of its journal: what was read of it, with the journal's tail laid over that."""
+"""Shows the index as of one point of its journal, by laying the latest commits over what was read from Redis."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from dupwatch.arrays import Array
 from dupwatch.judging import keys
-from dupwatch.judging.changes import Changes, Pairs, State, Tally, filings_under
+from dupwatch.judging.changes import Changes, Pairs, ScopeStats, State, postings_under
 from dupwatch.judging.records import Record, fingerprint_in, traits_in, wording_in
-from dupwatch.judging.rule import Traits
+from dupwatch.matching.rule import Traits
 from dupwatch.settings import Settings
+from dupwatch.support.arrays import Array
 
 Stored = tuple[int, Record]  # with its number
 Span = tuple[int, int]  # of time, both ends included
@@ -23,14 +23,14 @@ MOST_LINGERING = 256
 
 @dataclass(slots=True)
 class Eligible:
-    """Which stored posts an arriving one may match."""
+    """Says which stored posts an arriving one may match."""
 
     since: int
     test: Callable[[Record], bool] | None = None
 
 
 class Source(Protocol):
-    """Stored data, each piece as of some moment since `tail` began. Asked again, it gives the same answer."""
+    """Supplies stored data, each piece as of some moment since `tail` began. Asked again, it gives the same answer."""
 
     @property
     def state(self) -> State: ...
@@ -46,7 +46,7 @@ class Source(Protocol):
 
     def start_records(self, numbers: Collection[int]) -> Callable[[], Mapping[int, bytes]]: ...
 
-    def tallies(self, scopes: Collection[str]) -> Mapping[str, str]: ...
+    def stats_by_scope(self, scopes: Collection[str]) -> Mapping[str, str]: ...
 
     def sizes(self, rankings: Collection[str]) -> Mapping[str, int]: ...
 
@@ -60,22 +60,25 @@ class Source(Protocol):
 
 
 class View:
-    """Anything can be asked at any time. The `load` methods only save round trips, by asking for much at once."""
+    """Answers questions about the index as of one moment. Its `load` methods only save round trips."""
 
     def __init__(self, source: Source, settings: Settings, now: int) -> None:
-        self.source, self.settings, self.now, self.state = source, settings, now, source.state
+        self.source = source
+        self.settings = settings
+        self.now = now
+        self.state = source.state
         self.expired_before = settings.expired_before(self.state.present(now))
         self.overlays = list(source.tail)
         self.filed: dict[int, tuple[int, ...]] = {}
         self.raw: dict[int, bytes] = {}
         self.fingerprints: dict[int, int] = {}
         self._records: dict[int, Record] = {}
-        self._tallies: dict[str, Tally] = {}
-        self._packed_tallies: dict[str, str] = {}
+        self._stats_by_scope: dict[str, ScopeStats] = {}
+        self._packed_stats_by_scope: dict[str, str] = {}
         self._sizes: dict[str, int] = {}
         for changes in self.overlays:
             self.raw |= changes.records
-            self._packed_tallies |= changes.tallies
+            self._packed_stats_by_scope |= changes.stats_by_scope
             self._sizes |= changes.sizes
 
     def load_filed(self, wanted: Iterable[int]) -> None:
@@ -83,7 +86,7 @@ class View:
             return
         filed = self.filed
         filed |= self.source.filed(missing)
-        for key, number, is_filed in filings_under(missing, self.overlays):
+        for key, number, is_filed in postings_under(missing, self.overlays):
             if is_filed != (number in filed[key]):
                 filed[key] = (*filed[key], number) if is_filed else dropped(filed[key], number)
 
@@ -95,8 +98,8 @@ class View:
         wait = self.source.start_records(_missing(numbers, self.raw))
         return lambda: self.raw.update(wait())
 
-    def load_tallies(self, scopes: Iterable[str]) -> None:
-        _load(self._packed_tallies, scopes, self.source.tallies)
+    def load_scope_stats(self, scopes: Iterable[str]) -> None:
+        _load(self._packed_stats_by_scope, scopes, self.source.stats_by_scope)
 
     def sizes(self, rankings: Iterable[str]) -> dict[str, int]:
         _load(self._sizes, rankings, self.source.sizes)
@@ -107,11 +110,11 @@ class View:
             self.load_filed([key])
         return self.filed[key]
 
-    def tally(self, scope: str) -> Tally:
-        if scope not in self._tallies:
-            self.load_tallies([scope])
-            self._tallies[scope] = Tally.unpack(self._packed_tallies[scope])
-        return self._tallies[scope]
+    def scope_stats(self, scope: str) -> ScopeStats:
+        if scope not in self._stats_by_scope:
+            self.load_scope_stats([scope])
+            self._stats_by_scope[scope] = ScopeStats.unpack(self._packed_stats_by_scope[scope])
+        return self._stats_by_scope[scope]
 
     def record(self, number: int) -> Record | None:
         if number in self._records:
@@ -189,7 +192,7 @@ class View:
         """How many posts from that time on are in the cluster of a living post."""
         ranking = keys.cluster_ranking(member.scope, member.cluster)
         size = self._ranked_size(ranking)
-        if size and self.tally(member.scope).oldest < since:
+        if size and self.scope_stats(member.scope).oldest < since:
             size -= len(self._lingering(ranking, since))
         return max(1, size)
 
@@ -204,7 +207,8 @@ class View:
 
     def living(self, stored: Stored, eligible: Eligible) -> Stored | None:
         """An indexed post or, if it has expired or may not be matched, the earliest of its copies that will do."""
-        since, test = eligible.since, eligible.test
+        since = eligible.since
+        test = eligible.test
         if stored[1].time >= since and (not test or test(stored[1])):
             return stored
         copies = self.copies(stored[1], _COPIES_TRIED if test else 1, since)

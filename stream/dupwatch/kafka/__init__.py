@@ -1,1 +1,1 @@
-"""The Faust worker and the tools beside it."""
+"""Holds the Faust worker, and the tools that send posts and read dead letters."""

@@ -29,7 +29,8 @@ MAX_HEADERS = 10_000
 TAKEN_BYTES = 1_000_000  # from one partition at once
 _KEPT_OF_OVERSIZE = 1000
 _PIECE = 1 << 20
-_MAGIC_AT, _RECORDS_AT = 16, 61
+_MAGIC_AT = 16
+_RECORDS_AT = 61
 _CODECS: dict[int, Callable[[io.BytesIO], Any]] = {
     0: lambda packed: packed,
     1: gzip.open,
@@ -57,7 +58,9 @@ class _Record(NamedTuple):
 
 class _Batch(_DefaultRecordBatchPy):  # type: ignore[misc]
     def __iter__(self) -> Iterator[_Record]:
-        first_offset, first_time, time_kind = self.base_offset, self.first_timestamp, self.timestamp_type
+        first_offset = self.base_offset
+        first_time = self.first_timestamp
+        time_kind = self.timestamp_type
         try:
             stream = _CODECS[self.compression_type](io.BytesIO(self._buffer[_RECORDS_AT:]))
             for _ in range(self._num_records):
@@ -151,4 +154,5 @@ def size_of(record: Any) -> int:
 
 def install() -> None:
     """For every aiokafka consumer of this process."""
-    fetcher.MemoryRecords, fetcher.FetchResult = _Batches, _Result
+    fetcher.MemoryRecords = _Batches
+    fetcher.FetchResult = _Result

@@ -1,4 +1,4 @@
-"""How to reach Kafka and log in, and what to say when that fails."""
+"""Describes how to reach Kafka and log in, and explains what went wrong when that fails."""
 
 import asyncio
 import contextlib
@@ -23,6 +23,8 @@ _ADDRESS = re.compile(r"(?:\w+://)?(\[[0-9a-fA-F:]+\]|[\w.-]+)(?::(\d{1,5}))?")
 
 @dataclass(frozen=True)
 class Broker:
+    """The address of a Kafka cluster, and how to log in to it."""
+
     brokers: str
     tls: bool = False
     ca_file: str | None = None
@@ -64,7 +66,11 @@ class Broker:
     def _login(self) -> dict[str, Any]:
         """Made once, so that all clients share a token."""
         has_tokens = bool(self.token_file or self.token_url)
-        mechanism = self.mechanism or ("OAUTHBEARER" if has_tokens else "PLAIN" if self.username else None)
+        mechanism = self.mechanism or None
+        if not mechanism and has_tokens:
+            mechanism = "OAUTHBEARER"
+        if not mechanism and self.username:
+            mechanism = "PLAIN"
         if (mechanism == "OAUTHBEARER") != has_tokens or (self.token_file and self.token_url):
             raise SettingsError("OAUTHBEARER, and no other mechanism, needs --kafka-token-file or --kafka-token-url")
         if not mechanism:

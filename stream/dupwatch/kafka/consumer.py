@@ -1,9 +1,8 @@
-"""Faust's consumer, changed to hand the agent whole fetches and to commit only what it has finished.
+"""Changes Faust's consumer so that it hands the agent whole fetches, and commits only what has been finished.
 
-Stock Faust queues single messages, drops that queue on a rebalance and acks even when an agent
-fails. Here the agent pulls a chunk when it is ready, and finishes every chunk that it pulled, in
-order. Each fetch starts at a committed offset or where the last one ended, so the end of a finished
-chunk is always safe to commit.
+Stock Faust queues single messages, drops that queue on a rebalance and acks even when an agent fails. Here the agent
+pulls a chunk when it is ready, and finishes every chunk that it pulled, in order. Each fetch starts at a committed
+offset or where the last one ended, so the end of a finished chunk is always safe to commit.
 
 Every use of Faust's private parts is in this file; its version is pinned.
 """
@@ -30,6 +29,8 @@ _FINISH_SECONDS = 5
 
 @dataclass(frozen=True)
 class Chunk:
+    """The records of one fetch, which are judged together."""
+
     records: list[Any]
     places: dict[Any, Place]  # where each partition's next fetch starts
     fetched_at: float = field(default_factory=time.monotonic)
@@ -48,6 +49,8 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
 
 class ChunkConsumer(driver.Consumer):
+    """A Faust consumer that delivers whole fetches."""
+
     _thread: _Thread
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
@@ -100,7 +103,8 @@ class ChunkConsumer(driver.Consumer):
     async def force_commit(self, topics: Any = None, start_new_transaction: bool = True) -> bool:
         if not (member := self.member):
             return False
-        owned, missing = member.states(), member.missing_topics()
+        owned = member.states()
+        missing = member.missing_topics()
         places = {tp: place for tp, place in self._uncommitted.items() if tp in owned and tp.topic not in missing}
         self._uncommitted = {}
         if not places:

@@ -1,4 +1,4 @@
-"""Messages that are not posts: kept byte for byte, with their origin and the reason in headers."""
+"""Keeps messages that are not posts, byte for byte, with their origin and the reason in headers."""
 
 import hashlib
 import logging
@@ -22,6 +22,8 @@ _RESEND_BATCH = 200
 
 @dataclass(frozen=True)
 class DeadLetter:
+    """A message that was not a post, with where it came from and why it was refused."""
+
     origin: str
     reason: str
     key: bytes | None
@@ -40,7 +42,8 @@ def dead_letter(record: Any, reason: str) -> Outgoing:
     """If the topic refuses it as too large, it goes in parts, each marked START/TOTAL in bytes."""
     value = record.value or b""
     marks = [(ORIGIN, origin_of(record).encode()), (_REASON, reason[:1000].encode(errors="replace"))]
-    marks += [(_CUT, b"true")] * isinstance(value, Oversize)
+    if isinstance(value, Oversize):
+        marks.append((_CUT, b"true"))
 
     def part(start: int, end: int, has_envelope: bool) -> Outgoing:
         def smaller() -> list[Outgoing]:
@@ -55,7 +58,12 @@ def dead_letter(record: Any, reason: str) -> Outgoing:
         can_shrink = has_envelope or end - start > _SMALLEST_PART
         key = record.key if has_envelope else None
         return Outgoing(
-            dead_topic(record.topic), key, value[start:end], headers, record.partition, smaller if can_shrink else None
+            topic=dead_topic(record.topic),
+            key=key,
+            value=value[start:end],
+            headers=headers,
+            partition=record.partition,
+            if_too_large=smaller if can_shrink else None,
         )
 
     return part(0, len(value), True)
@@ -85,7 +93,9 @@ def _identity(letter: DeadLetter) -> bytes:
 
 def _assembled(record: Any, unfinished: dict[str, tuple[Any, bytearray]]) -> DeadLetter | None:
     marks = {name: (value or b"").decode(errors="replace") for name, value in record.headers}
-    origin, first, value = marks.get(ORIGIN, ""), record, record.value or b""
+    origin = marks.get(ORIGIN, "")
+    first = record
+    value = record.value or b""
     start, _, total = marks.get(_PART, "").partition("/")
     if start.isdecimal() and total.isdecimal():
         if start == "0":
@@ -99,12 +109,22 @@ def _assembled(record: Any, unfinished: dict[str, tuple[Any, bytearray]]) -> Dea
         unfinished.pop(origin, None)
     headers = [header for header in first.headers if header[0] not in _MARKS]
     reason = marks.get(_REASON, "")
-    return DeadLetter(origin, reason, first.key, value, headers, record.partition, record.offset, _CUT in marks)
+    return DeadLetter(
+        origin=origin,
+        reason=reason,
+        key=first.key,
+        value=value,
+        headers=headers,
+        partition=record.partition,
+        offset=record.offset,
+        is_cut=_CUT in marks,
+    )
 
 
 async def resend(broker: Broker, topic: str, group: str, again: bool) -> int:
     """Put letters back on their topic. The group remembers which were sent, unless `again`."""
-    total, batch = 0, list[DeadLetter]()
+    total = 0
+    batch = list[DeadLetter]()
     async with (
         broker.client(AIOKafkaProducer, acks="all") as producer,
         broker.client(AIOKafkaConsumer, group_id=group, enable_auto_commit=False) as marker,

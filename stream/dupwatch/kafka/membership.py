@@ -1,4 +1,4 @@
-"""aiokafka's consumer as a member of the group: its partitions, its place in each, and whether all is well.
+"""Follows the worker's membership of its consumer group: its partitions, its offset in each, and its health.
 
 It runs on Faust's consumer thread. Every use of aiokafka's private parts for consuming is here or in batches.py.
 """
@@ -30,6 +30,8 @@ _WATCH_SECONDS = 1
 
 @dataclass(frozen=True)
 class Group:
+    """Says which consumer group to join, and for which topics."""
+
     broker: Broker
     name: str
     topics: tuple[str, ...]
@@ -38,6 +40,8 @@ class Group:
 
 
 class Member:
+    """Fetches records as one member of the group, and watches that it still is one."""
+
     def __init__(self, group: Group) -> None:
         batches.install()
         self._group = group
@@ -65,7 +69,8 @@ class Member:
         self._placed: tuple[object, dict[str, str]] = (None, {})
         self._refused: dict[TopicPartition, int] = {}
         # These outlast a deleted topic, whose commits go with it.
-        self._last_places, self._last_lags = dict(group.first_places), dict[TopicPartition, int]()
+        self._last_places = dict(group.first_places)
+        self._last_lags = dict[TopicPartition, int]()
 
     @property
     def _assignment(self) -> Any:
@@ -100,7 +105,9 @@ class Member:
     async def _next_records(self) -> list[Any]:
         """The first record is waited for, and shows a partition that has more. Taking from one bounds the size."""
         records: list[Any] = []
-        size, take, partitions = 0, self.consumer._fetcher.fetched_records, set(self._places)
+        size = 0
+        take = self.consumer._fetcher.fetched_records
+        partitions = set(self._places)
         try:
             while partitions and len(records) < _CHUNK_RECORDS and size < _CHUNK_BYTES:
                 if not (fetched := await take(partitions, 0 if records else _POLL_SECONDS, 1)):
@@ -129,7 +136,8 @@ class Member:
         commits = await self.consumer._coordinator.fetch_committed_offsets(partitions)
         known = self._last_places | {partition: Place(*at) for partition, at in commits.items() if at.offset >= 0}
         for partition in partitions:
-            place, topic_id = self._places.get(partition) or known.get(partition), ids[partition.topic]
+            place = self._places.get(partition) or known.get(partition)
+            topic_id = ids[partition.topic]
             if not place or not place.is_in(topic_id) or self._refused.get(partition) == place.offset:
                 first = (await self.consumer.beginning_offsets([partition]))[partition]
                 start = Place(first, topic_id)
@@ -140,7 +148,9 @@ class Member:
                 return
             self.consumer.seek(partition, place.offset)
             self._places[partition] = Place(place.offset, topic_id)
-        self._placed, self._placed_at, self._refused = (assignment, ids), time.time(), {}
+        self._placed = (assignment, ids)
+        self._placed_at = time.time()
+        self._refused = {}
 
     async def watch(self) -> None:
         """Follows the topics for ever, and raises what aiokafka's own tasks have failed with."""
@@ -160,14 +170,16 @@ class Member:
             log.error("topic %s was deleted, or may no longer be read; waiting for it to come back", topic)
         if found != self._topic_ids:
             self.consumer._client.force_metadata_update()
-        self._topic_ids, self._answered_at = found, time.time()
+        self._topic_ids = found
+        self._answered_at = time.time()
 
     def missing_topics(self) -> list[str]:
         return [topic for topic in self._group.topics if topic not in self._topic_ids]
 
     def trouble(self, silence_seconds: float) -> str | None:
         """Why messages could be waiting without this worker knowing."""
-        coordinator, long_ago = self.consumer._coordinator, time.time() - silence_seconds
+        coordinator = self.consumer._coordinator
+        long_ago = time.time() - silence_seconds
         if self._answered_at < long_ago - _WATCH_SECONDS:
             return "the broker is silent"
         if missing := self.missing_topics():

@@ -1,4 +1,4 @@
-"""The worker's metrics, and its HTTP endpoints for Prometheus and for probes."""
+"""Serves the worker's metrics and health probes over HTTP."""
 
 import socket
 import threading
@@ -18,17 +18,18 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from dupwatch.errors import SettingsError
-from dupwatch.metrics import LATENCY_BUCKETS, detector_metrics, host_and_port, wave_counter
 from dupwatch.model import STATUSES
+from dupwatch.support.metrics import LATENCY_BUCKETS, detector_metrics, host_and_port, wave_counter
 
 PASSED_OVER = "passed_over"
 
 
 class Monitor(Collector):
-    """The worker reports here from its event loop; HTTP threads only read."""
+    """Holds the worker's metrics and health. The worker writes them from its event loop, and HTTP threads only read."""
 
     def __init__(self, detector_counters: Callable[[], Mapping[str, int]], stall_seconds: float) -> None:
-        self._detector_counters, self._stall_seconds = detector_counters, stall_seconds
+        self._detector_counters = detector_counters
+        self._stall_seconds = stall_seconds
         self._lag: dict[tuple[str, int], int] = {}
         self._progress_at = self._reported_at = time.monotonic()
         self._not_ready: str | None = "starting"
@@ -57,7 +58,9 @@ class Monitor(Collector):
             self._latency.observe(self._progress_at - fetched_at)
 
     def report(self, lag: dict[tuple[str, int], int], not_ready: str | None) -> None:
-        self._lag, self._not_ready, self._reported_at = lag, not_ready, time.monotonic()
+        self._lag = lag
+        self._not_ready = not_ready
+        self._reported_at = time.monotonic()
         if not any(lag.values()):
             self._progress_at = self._reported_at
 
@@ -93,12 +96,17 @@ def serve(monitor: Monitor, address: str) -> None:
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
-            status, kind, body = 404, "text/plain; charset=utf-8", b"try /metrics, /healthz or /readyz\n"
+            status = 404
+            kind = "text/plain; charset=utf-8"
+            body = b"try /metrics, /healthz or /readyz\n"
             if path == "/metrics":
-                status, kind, body = 200, CONTENT_TYPE_LATEST, generate_latest(monitor.registry)
+                status = 200
+                kind = CONTENT_TYPE_LATEST
+                body = generate_latest(monitor.registry)
             elif path in ("/healthz", "/readyz"):
                 problem = monitor.why_unhealthy() if path == "/healthz" else monitor.why_not_ready()
-                status, body = 503 if problem else 200, f"{problem or 'ok'}\n".encode()
+                status = 503 if problem else 200
+                body = f"{problem or 'ok'}\n".encode()
             self.send_response(status)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))

@@ -1,4 +1,4 @@
-"""Bearer tokens for SASL OAUTHBEARER, from a file or by OAuth's client-credentials flow."""
+"""Gets bearer tokens for SASL OAUTHBEARER, from a file or by OAuth's client-credentials flow."""
 
 import asyncio
 import base64
@@ -24,11 +24,11 @@ _TOKEN = re.compile(r"[!-~]+")
 
 
 class TokenError(ConnectionError):
-    """To aiokafka a failed connection, which it tries again."""
+    """No token could be had. aiokafka takes this for a failed connection, and tries again."""
 
 
 class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
-    """Read for each connection, so that whatever renews the file needs no restart."""
+    """Reads a token from a file for each connection, so that renewing the file needs no restart."""
 
     def __init__(self, path: str) -> None:
         self._path = path
@@ -49,7 +49,7 @@ class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
 
 
 class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
-    """RFC 6749, section 4.4. A token is used for half of its life, so that none expires during a handshake."""
+    """Gets tokens as in RFC 6749, section 4.4. Each is used for half of its life, so none expires in a handshake."""
 
     def __init__(self, url: str, client_id: str, secret: str, scope: str | None, ca_file: str | None) -> None:
         if not re.match(r"https?://[^/@?#\s]+(/|\?|$)", url):
@@ -62,7 +62,8 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
         self._trust = ssl.create_default_context()
         if ca_file:
             self._trust.load_verify_locations(ca_file)
-        self._token, self._renew_at = "", 0.0
+        self._token = ""
+        self._renew_at = 0.0
 
     async def token(self) -> str:
         if time.monotonic() >= self._renew_at:

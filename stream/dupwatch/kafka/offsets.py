@@ -1,4 +1,4 @@
-"""Where a group starts reading, and what it has missed when Kafka no longer holds its place."""
+"""Decides where a group starts reading, and counts what it has missed when Kafka no longer holds its offset."""
 
 import logging
 from collections.abc import Mapping, Sequence
@@ -46,7 +46,8 @@ async def first_places(
     broker: Broker, group: str, outputs: Mapping[str, Sequence[str]], start: Start | None
 ) -> dict[TopicPartition, Place]:
     """Where to begin the topics that are new to the group. A partition added later always begins at its start."""
-    counts, first = await partition_counts(broker), dict[TopicPartition, int]()
+    counts = await partition_counts(broker)
+    first = dict[TopicPartition, int]()
 
     def partitions_of(*topics: str) -> list[TopicPartition]:
         return [TopicPartition(topic, number) for topic in topics for number in range(counts.get(topic, 0))]

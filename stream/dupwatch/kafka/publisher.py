@@ -19,11 +19,14 @@ log = logging.getLogger("dupwatch")
 _BATCH_BYTES = 500_000
 # Past its request limit a broker hangs up instead of saying that the message is too large.
 _NEVER_FITS_BYTES = 32_000_000
-_PLAIN, _GZIP = 0, 1
+_PLAIN = 0
+_GZIP = 1
 _TOO_LARGE = (errors.MessageSizeTooLargeError, errors.RecordListTooLargeError)
 
 
 class Outgoing(NamedTuple):
+    """A message that is to be published."""
+
     topic: str
     key: bytes | None
     value: bytes | None
@@ -33,8 +36,12 @@ class Outgoing(NamedTuple):
 
 
 class Publisher:
+    """Publishes messages, and retries until the broker has confirmed them."""
+
     def __init__(self, producer: Any, patience: float, on_retry: Callable[[], None] = lambda: None) -> None:
-        self._producer, self._patience, self._on_retry = producer, patience, on_retry
+        self._producer = producer
+        self._patience = patience
+        self._on_retry = on_retry
 
     async def publish(self, messages: Iterable[Outgoing]) -> None:
         by_topic: dict[str, list[Outgoing]] = defaultdict(list)
@@ -94,7 +101,8 @@ class Publisher:
         return bool(await self._patiently(topic, attempt))
 
     async def _patiently(self, topic: str, action: Callable[[], Any]) -> Any:
-        started, pause = time.monotonic(), 0.1
+        started = time.monotonic()
+        pause = 0.1
         while True:
             try:
                 return await action()

@@ -1,34 +1,39 @@
-"""What the worker makes of each Kafka record, and which messages it writes for it."""
+"""Reads each Kafka record as posts, and decides which messages the worker writes for it."""
 
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from dupwatch import times
+from dupwatch.inputs.field_paths import records_in
+from dupwatch.inputs.messages import Fields, NotAPostError, checked, id_of_key, parse_json
+from dupwatch.inputs.registry.framing import Schemas, framed
 from dupwatch.kafka.batches import Oversize
 from dupwatch.kafka.dead_letters import ORIGIN, dead_letter, origin_of
 from dupwatch.kafka.publisher import Outgoing
 from dupwatch.kafka.topics import checked_topic, dead_topic, originals_topic, verdict_topic, wave_topic
-from dupwatch.messages import Fields, NotAPostError, checked, id_of_key, parse_json
 from dupwatch.model import Post, Verdict
-from dupwatch.picking import records_in
-from dupwatch.registry.framing import Schemas, framed
+from dupwatch.support import times
 
 # Those of W3C Trace Context, Zipkin, Jaeger, Datadog, X-Ray, Elastic and Sentry.
 _TRACE_HEADERS: tuple[str, ...] = ("traceparent", "tracestate", "baggage", "b3", "x-b3-", "uber-trace-id", "x-datadog-")
 _TRACE_HEADERS += ("x-amzn-trace-id", "elasticapmtraceparent", "sentry-trace")
-_MOST_TRACE_HEADERS, _LONGEST_TRACE_HEADER = 16, 8192
+_MOST_TRACE_HEADERS = 16
+_LONGEST_TRACE_HEADER = 8192
 _ITEMS_IN_ORDER = 4096
 _LAST_MILLISECOND = 2**47  # that a datetime can hold, nearly
 
 
 class Refusal(NamedTuple):
+    """The reason why a record is a dead letter."""
+
     reason: str
 
 
 @dataclass(frozen=True)
 class Routing:
+    """Says how to read the worker's records, and to which topics they go on."""
+
     fields: Fields
     plain_text: bool = False
     key_as_id: bool = False
@@ -65,9 +70,11 @@ class Routing:
 
     def _post(self, record: Any, message: Any, key: str | None, at: int | None) -> Post | Refusal | None:
         """`at` is its place among several in the record, where one may edit another."""
-        default_id, (source, position) = origin_of(record), _place_of(record)
+        default_id = origin_of(record)
+        source, position = _place_of(record)
         if at is not None:
-            default_id, position = f"{default_id}:{at}", position * _ITEMS_IN_ORDER + min(at, _ITEMS_IN_ORDER - 1)
+            default_id = f"{default_id}:{at}"
+            position = position * _ITEMS_IN_ORDER + min(at, _ITEMS_IN_ORDER - 1)
         try:
             post = self.fields.post(message, default_id, (source, position), key)
             return post and self._finished(record, post, default_id)
@@ -114,7 +121,9 @@ class Routing:
 
     def _telling(self, record: Any, verdict: Verdict) -> list[Outgoing]:
         origin = [(ORIGIN, origin_of(record).encode())]
-        topic, key, value = verdict_topic(record.topic), verdict.id.encode(), verdict.to_json().encode()
+        topic = verdict_topic(record.topic)
+        key = verdict.id.encode()
+        value = verdict.to_json().encode()
         messages = [bare := Outgoing(topic, key, value, origin)]
         if record.headers and (traces := _trace_headers(record)):
             messages = [bare._replace(headers=origin + traces, if_too_large=lambda: [bare])]
@@ -153,7 +162,14 @@ def _forwarded(record: Any, topic: str, headers: Sequence[tuple[str, bytes]]) ->
     def refused() -> list[Outgoing]:
         return [dead_letter(record, f"a message that is too large for topic {topic}")]
 
-    return Outgoing(topic, record.key, record.value, headers, record.partition, refused)
+    return Outgoing(
+        topic=topic,
+        key=record.key,
+        value=record.value,
+        headers=headers,
+        partition=record.partition,
+        if_too_large=refused,
+    )
 
 
 def _utf8(data: bytes, name: str) -> str:

@@ -8,14 +8,14 @@ from itertools import chain, islice
 
 from aiokafka import AIOKafkaProducer
 
-from dupwatch.files.entries import Entry
-from dupwatch.files.reader import PostFiles
+from dupwatch.inputs.field_paths import value_at
+from dupwatch.inputs.files.entries import Entry
+from dupwatch.inputs.files.reader import PostFiles
+from dupwatch.inputs.messages import Fields
 from dupwatch.kafka.broker import REQUEST_SECONDS, Broker
 from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.topics import ensure_topics
-from dupwatch.messages import Fields
 from dupwatch.model import Post
-from dupwatch.picking import value_at
 
 log = logging.getLogger("dupwatch")
 
@@ -51,7 +51,8 @@ async def send(
     await ensure_topics(broker, {topic: []}, partitions)
     loop = asyncio.get_running_loop()
     async with broker.client(AIOKafkaProducer, acks="all") as producer:
-        publisher, due = Publisher(producer, REQUEST_SECONDS), loop.time()
+        publisher = Publisher(producer, REQUEST_SECONDS)
+        due = loop.time()
         # Blocking the loop on a quiet pipe costs nothing, as no send is ever outstanding here.
         for entries in chain(first, batches):
             messages = [message(entry, entry.post) for entry in entries if entry.post]

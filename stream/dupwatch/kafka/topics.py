@@ -1,4 +1,4 @@
-"""The topics that dupwatch reads and writes: their names, creating them, and telling one from its successor."""
+"""Names and creates the topics that dupwatch uses, and tells a topic from a later one of the same name."""
 
 import logging
 import re
@@ -79,7 +79,7 @@ async def ensure_topics(broker: Broker, outputs: dict[str, list[str]], partition
                 if error not in (errors.NoError, errors.TopicAlreadyExistsError):
                     reason = "".join(filter(None, cause)) or error.__name__
                     raise ServerError(f"{broker} would not create topic {name}: {reason}")
-                log.info("created topic %s with %d partition%s", name, count, "s" * (count > 1))
+                log.info("created topic %s with %d partition%s", name, count, "s" if count > 1 else "")
 
 
 async def topic_ids(client: Any, topics: Iterable[str]) -> dict[str, str]:
@@ -109,7 +109,8 @@ def _structs(**fields: Any) -> Any:
     return types.CompactArray(*fields.items(), ("tags", types.TaggedFields))
 
 
-_TEXT, _NODES = types.CompactString("utf-8"), types.CompactArray(types.Int32)
+_TEXT = types.CompactString("utf-8")
+_NODES = types.CompactArray(types.Int32)
 _PARTITIONS = _structs(
     error=types.Int16,
     partition=types.Int32,
@@ -122,7 +123,8 @@ _PARTITIONS = _structs(
 
 
 class _MetadataReply(api.Response):  # type: ignore[misc]
-    API_KEY, API_VERSION = 3, 10
+    API_KEY = 3
+    API_VERSION = 10
     SCHEMA = types.Schema(
         ("throttle_ms", types.Int32),
         ("brokers", _structs(node=types.Int32, host=_TEXT, port=types.Int32, rack=_TEXT)),
@@ -138,7 +140,10 @@ class _MetadataReply(api.Response):  # type: ignore[misc]
 
 
 class _MetadataWithIds(api.RequestStruct):  # type: ignore[misc]
-    API_KEY, API_VERSION, FLEXIBLE_VERSION, RESPONSE_TYPE = 3, 10, True, _MetadataReply
+    API_KEY = 3
+    API_VERSION = 10
+    FLEXIBLE_VERSION = True
+    RESPONSE_TYPE = _MetadataReply
     SCHEMA = types.Schema(
         ("topics", _structs(id=_Uuid, name=_TEXT)),
         ("create_missing", types.Boolean),

@@ -1,4 +1,4 @@
-"""The Faust worker. Its order is: write to Redis, publish, wait for the broker, commit.
+"""Runs the Faust worker. For each batch it writes to Redis, publishes, waits for the broker, and only then commits.
 
 A crash anywhere in between repeats the later steps, and Redis then gives the same verdicts.
 """
@@ -27,13 +27,15 @@ from dupwatch.kafka.publisher import Outgoing, Publisher
 from dupwatch.kafka.routing import Refusal, Routing
 from dupwatch.kafka.topics import ensure_topics
 from dupwatch.model import Post, Verdict
-from dupwatch.running import exit_in_time, shorten_pauses
+from dupwatch.support.process import exit_in_time, shorten_pauses
 
 log = logging.getLogger("dupwatch")
 
 
 @dataclass(frozen=True)
 class Job:
+    """Everything that one run of the worker has been asked to do."""
+
     broker: Broker
     topics: tuple[str, ...]
     group: str
@@ -82,8 +84,11 @@ def _tell_of_ids(job: Job) -> None:
 
 
 class _Worker:
+    """Judges each fetch, publishes its verdicts and commits its offsets."""
+
     def __init__(self, job: Job, group: Group, detector: Detector) -> None:
-        self._job, self._detector = job, detector
+        self._job = job
+        self._detector = detector
         self._app = ChunkApp(group)
         self._monitor = Monitor(lambda: detector.counters, job.stall_seconds)
         self._fault: BaseException | None = None
@@ -137,7 +142,8 @@ class _Worker:
         routing = self._job.routing
         items = [routing.posts(record) for record in records]
         verdicts = iter(self._detector.check_many(item for some in items for item in some if isinstance(item, Post)))
-        messages, statuses = list[Outgoing](), Counter[str]()
+        messages = list[Outgoing]()
+        statuses = Counter[str]()
         for record, some in zip(records, items, strict=True):
             results = [next(verdicts) if isinstance(item, Post) else item for item in some]
             messages += routing.messages(record, results)
@@ -146,7 +152,10 @@ class _Worker:
                     log.warning("dead letter %s: %s", origin_of(record), result.reason)
                 if isinstance(result, Verdict) and result.wave:
                     self._monitor.waves.inc()
-                statuses[result.status if isinstance(result, Verdict) else "invalid" if result else PASSED_OVER] += 1
+                if isinstance(result, Verdict):
+                    statuses[result.status] += 1
+                else:
+                    statuses["invalid" if result else PASSED_OVER] += 1
         return messages, statuses
 
     async def _publish(self, chunk: Chunk, messages: list[Outgoing], statuses: Counter[str]) -> None:

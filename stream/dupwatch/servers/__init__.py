@@ -1,1 +1,1 @@
-"""Local servers that live as long as some process uses them."""
+"""Runs local servers, each of which lives for as long as some process uses it."""

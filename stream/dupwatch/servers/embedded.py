@@ -1,4 +1,4 @@
-"""A private Valkey server on a unix socket, for use without a Redis of one's own."""
+"""Runs a private Valkey server on a unix socket, for users who have no Redis of their own."""
 
 import hashlib
 import importlib.util
@@ -36,7 +36,7 @@ def server_binary() -> Path:
 
 
 class EmbeddedServer:
-    """Throwaway without a folder. Processes that name the same folder share one server."""
+    """A Valkey server that is shared by all who name its folder. Without a folder it is thrown away after use."""
 
     def __init__(self, data_dir: str | os.PathLike[str] | None, create: bool = True) -> None:
         binary = server_binary()

@@ -26,7 +26,8 @@ def _die_with_keeper() -> None:
 
 def keep(lock_path: str, folder: str, command: list[str]) -> None:
     lock = os.open(lock_path, os.O_RDWR)
-    unused, wake = threading.Event(), threading.Event()
+    unused = threading.Event()
+    wake = threading.Event()
 
     def await_last_user() -> None:
         fcntl.flock(lock, fcntl.LOCK_EX)

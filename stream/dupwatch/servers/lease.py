@@ -1,4 +1,4 @@
-"""A process's hold on a local server that keeper.py runs."""
+"""Keeps a local server running for as long as this process needs it. keeper.py runs the server."""
 
 import contextlib
 import fcntl
@@ -13,9 +13,12 @@ from dupwatch.errors import ServerError
 
 
 class Lease:
+    """A lock that tells a local server's keeper that this process still uses it."""
+
     def __init__(self, folder: Path) -> None:
         """Waits while a server that its last user has left is still shutting down."""
-        self._lock_path, self._log_path = folder / "dupwatch-users.lock", folder / "dupwatch-server.log"
+        self._lock_path = folder / "dupwatch-users.lock"
+        self._log_path = folder / "dupwatch-server.log"
         self._lock = open(self._lock_path, "ab")  # noqa: SIM115 - held until release
         fcntl.flock(self._lock, fcntl.LOCK_SH)
         self._keeper: subprocess.Popen[bytes] | None = None

@@ -1,1 +1,1 @@
-"""An index in Redis: reading it, committing to its journal, and applying that to its stripes."""
+"""Keeps an index in Redis. Every change is committed to one journal, and then applied to the shards."""

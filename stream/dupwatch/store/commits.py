@@ -1,4 +1,4 @@
-"""Step 3, commit: one writer's dealings with the journal, all through lua/commit.lua."""
+"""Commits a writer's changes to the journal, through lua/commit.lua. This is the third of its four steps."""
 
 import random
 import secrets
@@ -14,7 +14,7 @@ from dupwatch.store.meta import Meta, Store
 from dupwatch.store.scripts import script
 
 END = 2**53  # past every position
-_KEPT_MICROSECONDS = 2_000_000  # of applied entries, for slow readers and for a stripe that fails over
+_KEPT_MICROSECONDS = 2_000_000  # of applied entries, for slow readers and for a shard that fails over
 _BUCKETS_AT_ONCE = 8
 _ENTRIES_REMEMBERED = 32
 
@@ -24,8 +24,12 @@ class ReplacedError(UnavailableError):
 
 
 class Committer:
+    """Appends one writer's entries to the journal, and waits for its turn when others write too."""
+
     def __init__(self, store: Store, meta: Meta, on_loss: Callable[[], None]) -> None:
-        self._store, self._meta, self._on_loss = store, meta, on_loss
+        self._store = store
+        self._meta = meta
+        self._on_loss = on_loss
         self._name = secrets.token_hex(8)
         self.seen = deque[Entry](maxlen=_ENTRIES_REMEMBERED)  # which a snapshot then need not fetch
         self.committed = 0  # the position of our last commit, unless that is known to be lost
@@ -40,11 +44,13 @@ class Committer:
         return self._remembered(await_entries(self._store.connection, self._store.names, after)).entries
 
     def append(self, after: int, last: Mark, changes: Changes, applied: int, runs_when_full: bool) -> Entry | Tail:
-        """The entry if it went in, else what we had missed. Every stripe must be known to have reached `applied`."""
+        """The entry if it went in, else what we had missed. Every shard must be known to have reached `applied`."""
         # A position is about the time, and never one that a lost entry or a dropped index has used.
         now = self._store.server_clock.now(self._store.names.head)
         position = max(last.position + random.randrange(1000, 2000), int(now * 1e6))
-        buckets = last.buckets + _BUCKETS_AT_ONCE * (changes.state.records > last.buckets * RECORDS_PER_BUCKET)
+        buckets = last.buckets
+        if changes.state.records > buckets * RECORDS_PER_BUCKET:
+            buckets += _BUCKETS_AT_ONCE
         entry = Entry(
             after, last.buckets, Mark(position, buckets, changes.state, self._meta.settings.signature), changes
         )
@@ -57,7 +63,8 @@ class Committer:
         if 0 <= float(reply) < self.committed:  # the journal does not know of our previous commit
             self._on_loss()
         self.seen.append(entry)
-        self.committed, self.has_appended = position, True
+        self.committed = position
+        self.has_appended = True
         return entry
 
     def leave_queue(self) -> None:

@@ -1,4 +1,4 @@
-"""Document frequencies that processes share through Redis, each keeping a local copy."""
+"""Shares document frequencies between processes through Redis. Each process keeps a local copy."""
 
 import secrets
 import time
@@ -27,10 +27,10 @@ def save(store: Store, frequencies: Frequencies, replacing: bytes) -> bytes | No
 
 
 class SharedFrequencies:
-    """Counts take effect two blocks of posts after they were made.
+    """Keeps a process's frequencies in step with Redis. Counts take effect two blocks of posts after they were made.
 
-    That lets one block be fingerprinted while Redis judges the one before, and makes a single
-    process's verdicts independent of how its input happens to be batched.
+    That lets one block be fingerprinted while Redis judges the one before, and makes a single process's verdicts
+    independent of how its input happens to be batched.
     """
 
     def __init__(self, store: Store) -> None:
@@ -70,5 +70,6 @@ class SharedFrequencies:
             if not self._unsaved.documents:
                 return
             if saved := save(self._store, self.current, self._version):
-                self._version, self._unsaved = saved, Frequencies()
+                self._version = saved
+                self._unsaved = Frequencies()
                 return

@@ -1,4 +1,4 @@
-"""The journal: the one order in which an index changes."""
+"""Reads the journal, which is the Redis stream that puts all changes to an index in one order."""
 
 import functools
 import json
@@ -15,7 +15,7 @@ _WAIT_MS = 50
 
 
 class Mark(NamedTuple):
-    """How far the journal, or a stripe, has come. One that is missing is at position 0."""
+    """How far the journal, or a shard, has come. One that is missing is at position 0."""
 
     position: int = 0
     buckets: int = FIRST_BUCKETS
@@ -27,7 +27,7 @@ class Mark(NamedTuple):
         return "HMGET", key, "position", "state"
 
     @classmethod
-    @functools.lru_cache(16)  # most stripes have the same
+    @functools.lru_cache(16)  # most shards have the same
     def parse(cls, position: bytes | None, packed: bytes | None) -> "Mark":
         if not position:
             return cls()
@@ -43,6 +43,8 @@ class Mark(NamedTuple):
 
 @dataclass(frozen=True)
 class Entry:
+    """One commit in the journal."""
+
     after: int  # the position of the entry before it
     buckets_before: int
     mark: Mark
@@ -63,6 +65,8 @@ class Entry:
 
 
 class Tail(NamedTuple):
+    """The journal's entries after some position."""
+
     position: int  # the journal's
     entries: list[Entry]
 

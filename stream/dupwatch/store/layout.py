@@ -1,9 +1,9 @@
-"""The one place that names Redis keys, and says where each thing is kept. docs/storage.md shows it with redis-cli.
+"""Names every Redis key, and says where each thing is kept. docs/storage.md shows the keys with redis-cli.
 
-An index has a journal, under the hash tag of its name, and stripes, each under a tag of its own.
-A table's keys are spread over buckets, which split one at a time as the index grows (linear hashing).
-A segment's bucket is a Redis set; any other table's is a page, which is a field of a hash. Many keys
-share a bucket, because a Redis key or field costs ten times what a member does.
+An index has a journal, under the hash tag of its name, and shards, each under a tag of its own. A table's keys are
+spread over buckets, which split one at a time as the index grows (linear hashing). A segment's bucket is a Redis set;
+any other table's is a page, which is a field of a hash. Many keys share a bucket, because a Redis key or field costs
+ten times what a member does.
 """
 
 import itertools
@@ -12,18 +12,19 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from dupwatch.arrays import Array
 from dupwatch.client.topology import SLOTS, slot_of
 from dupwatch.errors import SettingsError
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
+from dupwatch.support.arrays import Array
 
 Numbers = TypeVar("Numbers", int, Array)  # one, or many at once
 
 FORMAT = 3
 MOST_SHARDS = 256
-# A key's low ten bits choose among the first buckets, and so its stripe for good. The other 22 are its tag.
-FIRST_BUCKETS, TAG_SHIFT = 1024, 18
+# A key's low ten bits choose among the first buckets, and so its shard for good. The other 22 are its tag.
+FIRST_BUCKETS = 1024
+TAG_SHIFT = 18
 RECORDS_PER_BUCKET = 32
 RECORDS_PER_LIST = 128
 
@@ -46,27 +47,29 @@ def index_name_in(meta_key: bytes) -> str | None:
 
 
 class Names:
-    """The keys that an index has one of."""
+    """Names the keys that an index has only one of."""
 
     KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue", "lists")
 
     def __init__(self, index: str) -> None:
         if not isinstance(index, str) or not _INDEX_NAME.fullmatch(index):
             raise SettingsError(f"an index name is 1 to 100 letters, digits, '.', '_' or '-', not {index!r}")
-        self.index, self.pattern, self.prefix = index, _ROOT + index + "[/}]*", f"{_ROOT}{index}}}:"
+        self.index = index
+        self.pattern = _ROOT + index + "[/}]*"
+        self.prefix = f"{_ROOT}{index}}}:"
         self.meta, self.frequencies, self.head, self.journal, self.writers, self.queue, self.lists = (
             self.prefix + kind for kind in self.KINDS
         )
-        self.stripes = f"{_ROOT}{index}/#"
+        self.shard_root = f"{_ROOT}{index}/#"
 
-    def stripe_prefix(self, label: int) -> str:
-        return f"{self.stripes}{label}}}:"
+    def shard_prefix(self, label: int) -> str:
+        return f"{self.shard_root}{label}}}:"
 
     def spread_labels(self, shards: int) -> list[int]:
-        """Labels whose slots are evenly spaced, so that nodes get stripes in proportion to their slots."""
+        """Labels whose slots are evenly spaced, so that nodes get shards in proportion to their slots."""
         labels: dict[int, int] = {}
         for label in itertools.count() if shards > 1 else ():
-            part, within = divmod(8 * shards * slot_of(self.stripe_prefix(label)) // SLOTS, 8)
+            part, within = divmod(8 * shards * slot_of(self.shard_prefix(label)) // SLOTS, 8)
             if within == 4:
                 labels.setdefault(part, label)
             if len(labels) == shards:
@@ -88,57 +91,62 @@ def parent_of(bucket: int) -> tuple[int, int]:
 
 
 class Layout:
+    """Says in which shard, and under which key, each record and each bucket is kept."""
+
     def __init__(self, names: Names, labels: Sequence[int], settings: Settings) -> None:
-        self.names, self.labels, self.shards = names, list(labels), len(labels)
-        self.prefixes = [names.stripe_prefix(label) for label in labels]
+        self.names = names
+        self.labels = list(labels)
+        self.shard_count = len(labels)
+        self.prefixes = [names.shard_prefix(label) for label in labels]
         self.marks = [prefix + "mark" for prefix in self.prefixes]
         self.set_tables = range(FIRST_SEGMENT, FIRST_SEGMENT + settings.segments)
         self.tables = range(self.set_tables.stop + settings.samples)
 
-    def stripe_of(self, address: Numbers) -> Numbers:
+    def shard_of(self, address: Numbers) -> Numbers:
         """Or of a key."""
-        return (address >> 8) % FIRST_BUCKETS % self.shards
+        return (address >> 8) % FIRST_BUCKETS % self.shard_count
 
     def is_in_set(self, address: Numbers) -> Any:
         return (address - FIRST_SEGMENT) & 0xFF < len(self.set_tables)
 
-    def stripe_of_name(self, name: str) -> int:
+    def shard_of_name(self, name: str) -> int:
         """For a scope or a ranking."""
-        return zlib.crc32(name.encode(errors="replace")) % self.shards if self.shards > 1 else 0
+        return zlib.crc32(name.encode(errors="replace")) % self.shard_count if self.shard_count > 1 else 0
 
-    def set_template(self, stripe: int) -> str:
+    def set_template(self, shard: int) -> str:
         """Of one length, so that many can be packed at once."""
-        return self.prefixes[stripe] + "segment:%02d:%010d"
+        return self.prefixes[shard] + "segment:%02d:%010d"
 
     def set_name_parts(self, address: Numbers) -> tuple[Numbers, Numbers]:
         return (address & 0xFF) - FIRST_SEGMENT, address >> 8
 
     def segment_set(self, address: int) -> str:
-        return self.set_template(self.stripe_of(address)) % self.set_name_parts(address)
+        return self.set_template(self.shard_of(address)) % self.set_name_parts(address)
 
     def ranking(self, name: str) -> str:
-        return self.prefixes[self.stripe_of_name(name)] + name
+        return self.prefixes[self.shard_of_name(name)] + name
 
     # Pages fill numbered hashes of a few megabytes, which a Cluster can move without a long pause, and
-    # records fill numbered lists. Hash or list number N is on stripe N modulo `shards`.
+    # records fill numbered lists. Hash or list number N is on shard N modulo `shard_count`.
 
     def page_hash(self, address: Numbers) -> Numbers:
-        number: Numbers = (address >> TAG_SHIFT) // self.shards * self.shards + self.stripe_of(address)
+        number: Numbers = (address >> TAG_SHIFT) // self.shard_count * self.shard_count + self.shard_of(address)
         return number
 
     def hash_key(self, number: int) -> str:
-        return f"{self.prefixes[number % self.shards]}pages:{number // self.shards}"
+        return f"{self.prefixes[number % self.shard_count]}pages:{number // self.shard_count}"
 
     def record_place(self, number: Numbers) -> tuple[Numbers, Numbers]:
         """The number of a record's list, and its place there."""
-        row, stripe = number // self.shards, number % self.shards
-        return row // RECORDS_PER_LIST * self.shards + stripe, row % RECORDS_PER_LIST
+        row = number // self.shard_count
+        shard = number % self.shard_count
+        return row // RECORDS_PER_LIST * self.shard_count + shard, row % RECORDS_PER_LIST
 
-    def list_template(self, stripe: int) -> str:
-        return self.prefixes[stripe] + "posts:%010d"
+    def list_template(self, shard: int) -> str:
+        return self.prefixes[shard] + "posts:%010d"
 
     def list_key(self, number: int) -> str:
-        return self.list_template(number % self.shards) % (number // self.shards)
+        return self.list_template(number % self.shard_count) % (number // self.shard_count)
 
 
 def kind_of(key: bytes) -> tuple[str, str]:

@@ -4,13 +4,13 @@ import logging
 import secrets
 from collections.abc import Iterable, Iterator, Sequence
 
-from dupwatch.iteration import batched
-from dupwatch.judging.draft import Draft
-from dupwatch.judging.lists import Listed, Lists
+from dupwatch.judging.transaction import Transaction
 from dupwatch.judging.view import View
+from dupwatch.matching.lists import Listed, Lists
 from dupwatch.settings import Settings
 from dupwatch.store.meta import Store
 from dupwatch.store.writer import Writer
+from dupwatch.support.iteration import batched
 
 log = logging.getLogger("dupwatch")
 
@@ -41,6 +41,10 @@ def load(store: Store) -> Iterator[Listed]:
             log.warning("the list entry %s is unreadable; remove it with index unlist", name.decode(errors="replace"))
 
 
+def count(store: Store) -> int:
+    return int(store.connection.call("HLEN", store.names.lists))
+
+
 def add(store: Store, writer: Writer, listed: Iterable[Listed]) -> None:
     for some in batched(listed, 500):
         fields = [part for one in some for part in (one.entry.id, one.pack())]
@@ -55,5 +59,5 @@ def remove(store: Store, writer: Writer, ids: Sequence[str]) -> int:
     return removed
 
 
-def _announce(draft: Draft) -> None:
-    draft.state = draft.state._replace(lists=1 + secrets.randbits(48))
+def _announce(transaction: Transaction) -> None:
+    transaction.state = transaction.state._replace(lists=1 + secrets.randbits(48))

@@ -1,4 +1,4 @@
-"""An index as a whole: where it is, its stored settings, and creating and dropping it."""
+"""Opens, creates and drops an index as a whole, and keeps its settings."""
 
 import copy
 import json
@@ -14,12 +14,12 @@ from dupwatch.client.connection import Connection
 from dupwatch.client.patience import UnavailableError
 from dupwatch.client.wire import pairs
 from dupwatch.errors import NotFoundError, ServerError, SettingsError
-from dupwatch.iteration import batched
 from dupwatch.servers.embedded import EmbeddedServer
 from dupwatch.settings import OPTIONAL, SHARED, Settings, adopt, change_of, restore, validated
 from dupwatch.store.clock import ServerClock
 from dupwatch.store.layout import FORMAT, META_PATTERN, MOST_SHARDS, Layout, Names, index_name_in
 from dupwatch.store.scripts import script
+from dupwatch.support.iteration import batched
 
 log = logging.getLogger("dupwatch")
 
@@ -27,11 +27,14 @@ Clock = Callable[[], float]
 Folder = str | os.PathLike[str]
 
 MIGRATING = "migration"
-_CLUSTER_SHARDS, _SHARDS_FOR_EACH_NODE = 16, 4
+_CLUSTER_SHARDS = 16
+_SHARDS_FOR_EACH_NODE = 4
 
 
 @dataclass(frozen=True)
 class Meta:
+    """What an index's `meta` hash says of it."""
+
     format: int
     settings: Settings
     layout: Layout
@@ -46,6 +49,8 @@ class Meta:
 
 
 class Store:
+    """A connection to Redis, and the name of one index on it."""
+
     def __init__(
         self,
         redis: str | None,
@@ -58,7 +63,8 @@ class Store:
         clock: Clock | None = None,
         create_folder: bool = True,
     ) -> None:
-        self.names, self.clock = Names(index), clock
+        self.names = Names(index)
+        self.clock = clock
         self._embedded = EmbeddedServer(data_dir, create_folder) if redis is None else None
         try:
             url = self._embedded.url if self._embedded else str(redis)
@@ -109,7 +115,14 @@ class Store:
             settings = restore({name: json.loads(fields[name]) for name in names})
             layout = Layout(self.names, [] if version == "1" else json.loads(fields["stripes"]), settings)
             busy = fields.get("busy", b"").decode()
-            return Meta(int(version), settings, layout, fields["token"], busy, "leftovers" in fields)
+            return Meta(
+                format=int(version),
+                settings=settings,
+                layout=layout,
+                token=fields["token"],
+                busy=busy,
+                has_leftovers="leftovers" in fields,
+            )
         except (KeyError, ValueError, TypeError) as error:
             raise ServerError(f"the stored settings of index '{self.names.index}' are damaged: {error}") from None
 
@@ -124,7 +137,7 @@ class Store:
         return meta
 
     def labels_for(self, shards: int | None) -> list[int]:
-        """The stripes of a new index."""
+        """The shards of a new index."""
         if shards is None and self.connection.is_cluster:
             wanted = _SHARDS_FOR_EACH_NODE * len(self.connection.primaries())
             shards = min(MOST_SHARDS, max(_CLUSTER_SHARDS, wanted))
@@ -151,7 +164,7 @@ class Store:
         return replace(meta, settings=settings)
 
     def drop(self) -> None:
-        """`busy` stops commits, and the stripes' marks go next, which stops applying; `meta` goes last."""
+        """`busy` stops commits, and the shards' marks go next, which stops applying; `meta` goes last."""
         try:
             meta = self.read()
         except ServerError:  # a damaged index must still be droppable

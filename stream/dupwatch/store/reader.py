@@ -4,26 +4,32 @@ from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
 from dupwatch.client.wire import pairs
-from dupwatch.iteration import batched
 from dupwatch.judging import kept_texts
-from dupwatch.judging.changes import Tally
+from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import Record
 from dupwatch.judging.view import View
 from dupwatch.store.journal import read_tail
 from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.snapshot import Snapshot
+from dupwatch.support.iteration import batched
 
 Result = TypeVar("Result")
 
 _FRESH_STARTS = _CATCH_UP_ROUNDS = 5
-_RECORDS_AT_ONCE, _LISTS_AT_ONCE = 512, 1024
+_RECORDS_AT_ONCE = 512
+_LISTS_AT_ONCE = 1024
 
 
 class Reader:
+    """Reads an index as of one moment, and never writes to it."""
+
     def __init__(self, store: Store, meta: Meta) -> None:
-        self.store, self.connection, self.meta = store, store.connection, meta
-        self.settings, self.layout = meta.settings, meta.layout
+        self.store = store
+        self.connection = store.connection
+        self.meta = meta
+        self.settings = meta.settings
+        self.layout = meta.layout
         self._buckets = FIRST_BUCKETS
 
     def present(self) -> int:
@@ -45,9 +51,11 @@ class Reader:
     def settled(self, question: Callable[[Snapshot], Result]) -> Result:
         """The answer as of one point of the journal. It is asked again until no read is later than the tail."""
         for _ in range(_FRESH_STARTS):
-            snapshot, round_trips = self.snapshot(), -1
+            snapshot = self.snapshot()
+            round_trips = -1
             while True:
-                answer, position = question(snapshot), snapshot.position
+                answer = question(snapshot)
+                position = snapshot.position
                 if round_trips == snapshot.round_trips:
                     return answer
                 round_trips = snapshot.round_trips
@@ -55,20 +63,20 @@ class Reader:
                     break
                 if snapshot.position == position:
                     return answer
-        return answer  # the stripes do not fit the journal, which the next writer or `index check` will say
+        return answer  # the shards do not fit the journal, which the next writer or `index check` will say
 
-    def tallies(self, scope: str | None = None) -> dict[str, Tally]:
+    def stats_by_scope(self, scope: str | None = None) -> dict[str, ScopeStats]:
         """Of one scope, or of all. The unnamed scope always has one."""
         if scope is not None:
-            return {scope: self.ask(lambda view: view.tally(scope))}
-        found = {scope: tally for page in self.tally_pages() for scope, tally in page.items()}
-        return dict(sorted(({"": Tally()} | found).items()))
+            return {scope: self.ask(lambda view: view.scope_stats(scope))}
+        found = {scope: scope_stats for page in self.scope_stats_pages() for scope, scope_stats in page.items()}
+        return dict(sorted(({"": ScopeStats()} | found).items()))
 
-    def tally_pages(self) -> Iterator[dict[str, Tally]]:
+    def scope_stats_pages(self) -> Iterator[dict[str, ScopeStats]]:
         for prefix in self.layout.prefixes:
             for page in self.connection.pages("HSCAN", prefix + "scopes"):
                 texts = pairs([value.decode(errors="replace") for value in page])
-                yield {scope: Tally.unpack(packed) for scope, packed in texts.items()}
+                yield {scope: ScopeStats.unpack(packed) for scope, packed in texts.items()}
 
     def records(self, numbers: Collection[int]) -> dict[int, Record]:
         """Each with its own kept text."""
@@ -90,13 +98,14 @@ class Reader:
     def numbers(self, start: int = 0) -> tuple[int, Iterator[list[int]]]:
         """The next number to be given out and, in runs, those before it that may have a record. It uses no table."""
         end, recent = self.ask(lambda view: (view.state.next, set(view.raw)))
-        layout, span = self.layout, self.layout.shards * RECORDS_PER_LIST
+        layout = self.layout
+        span = self.layout.shard_count * RECORDS_PER_LIST
 
         def numbers() -> Iterator[int]:
-            for firsts in batched(range(start - start % span, end, span), _LISTS_AT_ONCE // layout.shards):
-                lists = [first // RECORDS_PER_LIST + stripe for first in firsts for stripe in range(layout.shards)]
+            for firsts in batched(range(start - start % span, end, span), _LISTS_AT_ONCE // layout.shard_count):
+                lists = [first // RECORDS_PER_LIST + shard for first in firsts for shard in range(layout.shard_count)]
                 exists = self.connection.calls(("EXISTS", layout.list_key(number)) for number in lists)
-                for first, found in zip(firsts, batched(exists, layout.shards), strict=True):
+                for first, found in zip(firsts, batched(exists, layout.shard_count), strict=True):
                     within = range(max(start, first), min(end, first + span))
                     yield from within if any(found) else sorted(number for number in recent if number in within)
 

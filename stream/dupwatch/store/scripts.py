@@ -1,4 +1,4 @@
-"""The Lua scripts. Each is one file, which reads alone and declares every key that it touches."""
+"""Loads the Lua scripts. Each is one file, which declares every key that it touches."""
 
 import functools
 from collections.abc import Sequence
@@ -12,7 +12,8 @@ from dupwatch.client.scripts import register
 def sha(name: str, runs_when_full: bool) -> str:
     # With a shebang, a Redis that is out of memory refuses a script up front, never half way.
     source = (Path(__file__).with_name("lua") / f"{name}.lua").read_text("utf-8")
-    return register(f"#!lua{' flags=allow-oom' * runs_when_full}\n{source}")
+    header = "#!lua flags=allow-oom" if runs_when_full else "#!lua"
+    return register(f"{header}\n{source}")
 
 
 def script(name: str, keys: Sequence[str], arguments: Sequence[Any], runs_when_full: bool = False) -> tuple[Any, ...]:

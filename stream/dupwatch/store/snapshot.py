@@ -1,7 +1,7 @@
-"""Step 1, read: what has been read of the stripes, and the journal's tail since before the first of it.
+"""Reads from the shards and the journal, as of one moment. This is the first of a writer's four steps.
 
-A stripe may take entries while it is being read, so each piece is as of some moment since the marks were.
-With the tail laid over them, up to a point later than every read, they are all as of that point.
+A shard may take entries while it is being read, so each piece is as of some moment since the marks were. With the tail
+laid over them, up to a point later than every read, they are all as of that point.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -10,23 +10,23 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from dupwatch.arrays import Array, as_array, parts
 from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command
-from dupwatch.iteration import grouped
 from dupwatch.judging.changes import Changes, Pairs, State
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.judging.view import Span
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
 from dupwatch.store.tables import Lookup, joined, record_questions
+from dupwatch.support.arrays import Array, as_array, parts
+from dupwatch.support.iteration import grouped
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
 
 
 class Wanted(NamedTuple):
-    """What a batch is sure to ask for."""
+    """What a batch is sure to ask for, so that it can be read in one round trip."""
 
     keys: Collection[int] = ()
     search_keys: Array = as_array(())
@@ -35,12 +35,13 @@ class Wanted(NamedTuple):
 
 
 class Snapshot:
-    """The `Source` of a view. It asks Redis for nothing twice."""
+    """Supplies a view with data from Redis, and asks for nothing twice."""
 
     def __init__(self, connection: Connection, layout: Layout, buckets: int = FIRST_BUCKETS) -> None:
         """`buckets` is a guess at their number; a wrong one costs a round trip."""
-        self._connection, self.layout = connection, layout
-        self.marks: list[Mark] = []  # the stripes'
+        self._connection = connection
+        self.layout = layout
+        self.marks: list[Mark] = []  # the shards'
         self.latest = Mark(buckets=buckets)  # the furthest that we know of
         self.position = 0  # up to which `tail` is whole
         self.tail: list[Changes] = []
@@ -48,7 +49,7 @@ class Snapshot:
         self._filed: dict[int, tuple[int, ...]] = {}
         self._pairs: dict[bytes, Pairs] = {}
         self._records: dict[int, bytes] = {}
-        self._tallies: dict[str, str] = {}
+        self._stats_by_scope: dict[str, str] = {}
         self._sizes: dict[str, int] = {}
         self._earliest: dict[tuple[int, int], dict[str, dict[int, int]]] = {}
         self._counts: dict[tuple[str, str], int] = {}
@@ -56,20 +57,22 @@ class Snapshot:
 
     def begin(self, wanted: Wanted | None = None) -> Callable[[], "Snapshot"]:
         """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
-        layout, (keys, search_keys, scopes, clusters) = self.layout, wanted or Wanted()
+        layout = self.layout
+        keys, search_keys, scopes, clusters = wanted or Wanted()
         lookup = Lookup(layout, np.concatenate((as_array(keys), search_keys.ravel())), self.latest.buckets)
         marks = [Mark.question(mark) for mark in layout.marks]
-        scopes_by_stripe, tallies = self._by_name("HMGET", "scopes", scopes)
-        clusters_by_stripe, sizes = self._by_name("ZMSCORE", "sizes", clusters)
+        scopes_by_shard, stats_by_scope = self._by_name("HMGET", "scopes", scopes)
+        clusters_by_shard, sizes = self._by_name("ZMSCORE", "sizes", clusters)
         lookups = [*lookup.commands, *marks] if keys else []
-        receive = self._connection.send([Mark.question(layout.names.head), *marks, *tallies, *sizes, *lookups])
+        receive = self._connection.send([Mark.question(layout.names.head), *marks, *stats_by_scope, *sizes, *lookups])
 
         def wait() -> Snapshot:
             replies = iter(receive())
-            head, *self.marks = (Mark.parse(*reply) for reply in islice(replies, 1 + layout.shards))
-            self.position, self.latest = min(self.marks).position, max(head, *self.marks)
-            self._tallies |= _zipped(scopes_by_stripe, replies, _text)
-            self._sizes |= _zipped(clusters_by_stripe, replies, _whole)
+            head, *self.marks = (Mark.parse(*reply) for reply in islice(replies, 1 + layout.shard_count))
+            self.position = min(self.marks).position
+            self.latest = max(head, *self.marks)
+            self._stats_by_scope |= _zipped(scopes_by_shard, replies, _text)
+            self._sizes |= _zipped(clusters_by_shard, replies, _whole)
             if keys:
                 self._pairs[search_keys.tobytes()] = found = self._found(lookup, self.marks, list(replies))
                 is_named = found.keys & 0xFF < FIRST_SEGMENT
@@ -122,21 +125,24 @@ class Snapshot:
         return self._pairs[name]
 
     def _look_up(self, keys: Array, buckets: int) -> Pairs:
-        lookup, marks = Lookup(self.layout, keys, buckets), [Mark.question(mark) for mark in self.layout.marks]
+        lookup = Lookup(self.layout, keys, buckets)
+        marks = [Mark.question(mark) for mark in self.layout.marks]
         replies = self._ask([*marks, *lookup.commands, *marks])
         return self._found(lookup, [Mark.parse(*reply) for reply in replies[: len(marks)]], replies[len(marks) :])
 
     def _found(self, lookup: Lookup, before: Sequence[Mark], replies: Sequence[Any]) -> Pairs:
-        """A key is read again if its stripe had it in another bucket at any moment of the reading."""
-        layout, found = self.layout, lookup.found(replies[: -self.layout.shards])
+        """A key is read again if its shard had it in another bucket at any moment of the reading."""
+        layout = self.layout
+        found = lookup.found(replies[: -self.layout.shard_count])
         counts = [
             (first.buckets, Mark.parse(*last).buckets)
-            for first, last in zip(before, replies[-layout.shards :], strict=True)
+            for first, last in zip(before, replies[-layout.shard_count :], strict=True)
         ]
         if set(counts) == {(lookup.buckets, lookup.buckets)}:
             return found
-        for stripe, rows in parts(layout.stripe_of(lookup.keys)):
-            keys, (first, last) = lookup.keys[rows], counts[stripe]
+        for shard, rows in parts(layout.shard_of(lookup.keys)):
+            keys = lookup.keys[rows]
+            first, last = counts[shard]
             used, was, now = (addresses(keys, buckets) for buckets in (lookup.buckets, first, last))
             if len(moved := keys[(used != was) | (used != now)]):
                 stands = ~np.isin(found.keys, moved)
@@ -158,23 +164,23 @@ class Snapshot:
 
         return wait
 
-    def tallies(self, scopes: Collection[str]) -> Mapping[str, str]:
-        if missing := set(scopes).difference(self._tallies):
-            by_stripe, commands = self._by_name("HMGET", "scopes", missing)
-            self._tallies |= _zipped(by_stripe, self._ask(commands), _text)
-        return _picked(self._tallies, scopes)
+    def stats_by_scope(self, scopes: Collection[str]) -> Mapping[str, str]:
+        if missing := set(scopes).difference(self._stats_by_scope):
+            by_shard, commands = self._by_name("HMGET", "scopes", missing)
+            self._stats_by_scope |= _zipped(by_shard, self._ask(commands), _text)
+        return _picked(self._stats_by_scope, scopes)
 
     def sizes(self, rankings: Collection[str]) -> Mapping[str, int]:
         if missing := set(rankings).difference(self._sizes):
-            by_stripe, commands = self._by_name("ZMSCORE", "sizes", missing)
-            self._sizes |= _zipped(by_stripe, self._ask(commands), _whole)
+            by_shard, commands = self._by_name("ZMSCORE", "sizes", missing)
+            self._sizes |= _zipped(by_shard, self._ask(commands), _whole)
         return _picked(self._sizes, rankings)
 
     def _by_name(self, verb: str, key: str, names: Collection[str]) -> tuple[dict[int, list[str]], list[Command]]:
-        by_stripe = grouped(list(map(self.layout.stripe_of_name, names)), names)
-        return by_stripe, [
-            (verb, self.layout.prefixes[stripe] + key, *[name.encode(errors="surrogatepass") for name in some])
-            for stripe, some in by_stripe.items()
+        by_shard = grouped(list(map(self.layout.shard_of_name, names)), names)
+        return by_shard, [
+            (verb, self.layout.prefixes[shard] + key, *[name.encode(errors="surrogatepass") for name in some])
+            for shard, some in by_shard.items()
         ]
 
     def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, dict[int, int]]:
@@ -202,8 +208,9 @@ class Snapshot:
         while missing := [name for name in wanted if name not in found]:
             commands: list[Command] = []
             for name in missing:
-                key, (numbers, spans) = self.layout.ranking(name), wanted[name]
-                position = ("HGET", self.layout.marks[self.layout.stripe_of_name(name)], "position")
+                key = self.layout.ranking(name)
+                numbers, spans = wanted[name]
+                position = ("HGET", self.layout.marks[self.layout.shard_of_name(name)], "position")
                 commands += [position, ("ZMSCORE", key, *map(ranked_member, numbers))]
                 commands += [*(("ZCOUNT", key, *span) for span in spans), position]
             replies = iter(self._ask(commands))

@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from dupwatch.arrays import Array, as_array, distinct, parts
 from dupwatch.client import wire
 from dupwatch.client.wire import Command, Packed
 from dupwatch.judging.changes import Pairs
 from dupwatch.store.layout import TAG_SHIFT, Layout, addresses
+from dupwatch.support.arrays import Array, as_array, distinct, parts
 
 # A member is a key's tag and a record's number: 3 and 5 bytes in a page, and 7 and 12 digits in a set.
-MEMBER_BYTES, _NUMBER_BITS = 8, 40
-_SET_TAG_BASE, _NUMBER_DIGITS = 1 << 22, 10**12
+MEMBER_BYTES = 8
+_NUMBER_BITS = 40
+_SET_TAG_BASE = 1 << 22
+_NUMBER_DIGITS = 10**12
 _FIELD_BYTES = 5
 _LINDEX = wire.arguments(["LINDEX"])
 _SCAN = wire.arguments(["SSCAN"]), wire.arguments([0, "MATCH"]), wire.arguments(["COUNT", 1_000_000])
@@ -48,13 +50,13 @@ def set_members(keys: Array, numbers: Array) -> bytes:
     return b"%d" * len(keys) % tuple(((_SET_TAG_BASE + (keys >> TAG_SHIFT)) * _NUMBER_DIGITS + numbers).tolist())
 
 
-def set_names(layout: Layout, stripe: int, at: Array) -> Packed:
+def set_names(layout: Layout, shard: int, at: Array) -> Packed:
     values = np.array(layout.set_name_parts(at)).T.ravel().tolist()
-    return Packed(len(at), _set_name(layout, stripe) * len(at) % tuple(values))
+    return Packed(len(at), _set_name(layout, shard) * len(at) % tuple(values))
 
 
-def _set_name(layout: Layout, stripe: int) -> bytes:
-    name = layout.set_template(stripe).encode()
+def _set_name(layout: Layout, shard: int) -> bytes:
+    name = layout.set_template(shard).encode()
     return wire.bulk(len(name % (0, 0)), name)
 
 
@@ -62,7 +64,7 @@ def set_pattern(key: int) -> str:
     return f"{_SET_TAG_BASE + (key >> TAG_SHIFT)}*"
 
 
-def filings_in(address: int, members: bytes | Sequence[bytes]) -> Iterator[tuple[int, int] | None]:
+def postings_in(address: int, members: bytes | Sequence[bytes]) -> Iterator[tuple[int, int] | None]:
     """The key and number of each member of a page or a set; None for what is no member of ours."""
     low = address & (1 << TAG_SHIFT) - 1
     if isinstance(members, bytes):
@@ -79,7 +81,8 @@ class Lookup:
     """The commands that find what is filed under some keys, if the tables have this many buckets."""
 
     def __init__(self, layout: Layout, keys: Array, buckets: int) -> None:
-        self.keys, self.buckets = distinct(keys), buckets
+        self.keys = distinct(keys)
+        self.buckets = buckets
         self.commands: list[Command] = []
         self._page_keys: list[Array] = []
         self._set_keys: list[int] = []
@@ -89,7 +92,8 @@ class Lookup:
             self._ask_sets(layout, self.keys[in_sets])
 
     def _ask_pages(self, layout: Layout, keys: Array) -> None:
-        at, (before, after) = addresses(keys, self.buckets), wire.bulk(_FIELD_BYTES).split(b"%b")
+        at = addresses(keys, self.buckets)
+        before, after = wire.bulk(_FIELD_BYTES).split(b"%b")
         fields = np.frombuffer(before + bytes(_FIELD_BYTES) + after, np.uint8)[None].repeat(len(keys), axis=0)
         fields[:, len(before) : -len(after)] = _bytes_of(at, _FIELD_BYTES)
         for number, rows in parts(layout.page_hash(at)):
@@ -99,14 +103,17 @@ class Lookup:
 
     def _ask_sets(self, layout: Layout, keys: Array) -> None:
         values = np.array((*layout.set_name_parts(addresses(keys, self.buckets)), _SET_TAG_BASE + (keys >> TAG_SHIFT)))
-        for stripe, rows in parts(layout.stripe_of(keys)):
-            name, pattern = Packed(1, _set_name(layout, stripe)), Packed(1, wire.bulk(8, b"%d*"))
+        for shard, rows in parts(layout.shard_of(keys)):
+            name = Packed(1, _set_name(layout, shard))
+            pattern = Packed(1, wire.bulk(8, b"%d*"))
             template = wire.joined(_SCAN[0], name, _SCAN[1], pattern, _SCAN[2])
             self.commands += map(template.__mod__, zip(*values[:, rows].tolist(), strict=True))
             self._set_keys += keys[rows].tolist()
 
     def found(self, replies: Sequence[Any]) -> Pairs:
-        keys, numbers, count = [], [], len(self._page_keys)
+        keys = []
+        numbers = []
+        count = len(self._page_keys)
         for key, (_, members) in zip(self._set_keys, replies[count:], strict=True):
             for member in members:
                 if member.isdigit() and len(member) == 19:
@@ -123,18 +130,21 @@ def _in_pages(keys: Array, pages: list[bytes]) -> Pairs:
     sizes, damage = np.divmod(np.fromiter(map(len, pages), np.int64, len(pages)), MEMBER_BYTES)
     if damage.any():
         pages = [page[: MEMBER_BYTES * size] for page, size in zip(pages, sizes.tolist(), strict=True)]
-    members, askers = np.frombuffer(b"".join(pages), ">i8"), keys.repeat(sizes)
+    members = np.frombuffer(b"".join(pages), ">i8")
+    askers = keys.repeat(sizes)
     (hits,) = (members >> _NUMBER_BITS == askers >> TAG_SHIFT).nonzero()
     return Pairs(askers[hits], members[hits] & (1 << _NUMBER_BITS) - 1)
 
 
 def record_questions(layout: Layout, numbers: Collection[int]) -> tuple[list[int], list[Command]]:
     """A command for each of these records, and the order that they are in."""
-    wanted, asked, commands = as_array(numbers), list[int](), list[Command]()
+    wanted = as_array(numbers)
+    asked = list[int]()
+    commands = list[Command]()
     lists, places = layout.record_place(wanted)
-    values = np.array((lists // layout.shards, 1 + (places > 9) + (places > 99), places))
-    for stripe, rows in parts(lists % layout.shards):
-        name = layout.list_template(stripe).encode()
+    values = np.array((lists // layout.shard_count, 1 + (places > 9) + (places > 99), places))
+    for shard, rows in parts(lists % layout.shard_count):
+        name = layout.list_template(shard).encode()
         template = wire.joined(_LINDEX, Packed(2, wire.bulk(len(name % 0), name) + b"$%d\r\n%d\r\n"))
         commands += map(template.__mod__, zip(*values[:, rows].tolist(), strict=True))
         asked += wanted[rows].tolist()

@@ -1,4 +1,6 @@
-"""The one way in which an index changes: read, decide, commit to the journal, apply to the stripes."""
+"""Makes every change to an index in four steps: it reads, decides, commits to the journal, and
+applies to the shards.
+"""
 
 import logging
 import time
@@ -8,8 +10,8 @@ from typing import TypeVar
 
 from dupwatch.client.patience import UnavailableError
 from dupwatch.judging.changes import Changes
-from dupwatch.judging.draft import Draft
-from dupwatch.store import stripes
+from dupwatch.judging.transaction import Transaction
+from dupwatch.store import applying
 from dupwatch.store.commits import END, Committer
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS
@@ -25,11 +27,13 @@ _OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
 
 
 class Writer:
-    """For one thread. Any call may fail at any step, and is then safe to make again."""
+    """Changes an index, from one thread. Any call may fail at any step, and is then safe to make again."""
 
     def __init__(self, store: Store, meta: Meta, events: Counter[str] | None = None) -> None:
-        self._store, self._connection = store, store.connection
-        self.settings, self._layout = meta.settings, meta.layout
+        self._store = store
+        self._connection = store.connection
+        self.settings = meta.settings
+        self._layout = meta.layout
         self._journal = Committer(store, meta, self._report_loss)
         self._events = Counter[str]() if events is None else events
         self._buckets = FIRST_BUCKETS
@@ -37,27 +41,27 @@ class Writer:
         self._unapplied: Entry | None = None
         self._applying: Callable[[], dict[int, list[int]]] | None = None
 
-    def change(self, decide: Callable[[Draft], Result], frees_memory: bool = False) -> Result:
+    def change(self, decide: Callable[[Transaction], Result], frees_memory: bool = False) -> Result:
         """All four steps. `decide` may run several times, and its last result is returned."""
-        result = self.commit(decide, lambda draft: None, None, frees_memory)
+        result = self.commit(decide, lambda transaction: None, None, frees_memory)
         self.settle()
         return result
 
-    def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Draft]:
+    def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Transaction]:
         """Returns at once, with the function that waits for the reading."""
         wait = Snapshot(self._connection, self._layout, self._buckets).begin(wanted)
-        return lambda: self._draft(wait())
+        return lambda: self._transaction(wait())
 
-    def _draft(self, snapshot: Snapshot) -> Draft:
+    def _transaction(self, snapshot: Snapshot) -> Transaction:
         snapshot.extend(self._journal.seen)
         self._buckets = snapshot.latest.buckets
-        return Draft(snapshot, self.settings, self._store.now())
+        return Transaction(snapshot, self.settings, self._store.now())
 
     def commit(
         self,
-        decide: Callable[[Draft], Result],
-        load: Callable[[Draft], object],
-        loaded: Draft | None = None,
+        decide: Callable[[Transaction], Result],
+        load: Callable[[Transaction], object],
+        loaded: Transaction | None = None,
         frees_memory: bool = False,
     ) -> Result:
         """Steps 1 to 3. `load` reads ahead, outside any turn. Nobody may be told the result before `settle`."""
@@ -70,18 +74,21 @@ class Writer:
             assert isinstance(snapshot, Snapshot)
             while self._catch_up(snapshot, losses >= _LOSSES_BEFORE_A_TURN, frees_memory):
                 if not loaded or not loaded.is_current:
-                    load(loaded := self._draft(snapshot))
+                    load(loaded := self._transaction(snapshot))
                 result = decide(loaded)
-                changes, loaded = loaded.finish(), None
+                changes = loaded.finish()
+                loaded = None
                 self.settle()
                 applied = min(snapshot.marks).position
                 reply = self._journal.append(snapshot.position, snapshot.latest, changes, applied, frees_memory)
                 if isinstance(reply, Entry):
-                    self._unapplied, self._buckets = reply, reply.mark.buckets
+                    self._unapplied = reply
+                    self._buckets = reply.mark.buckets
                     if self._is_contended:  # others are waiting to apply theirs
                         self.settle()
                     return result
-                losses, self._is_contended = losses + 1, True
+                losses = losses + 1
+                self._is_contended = True
                 if not snapshot.catch_up(reply):
                     break
             loaded = None
@@ -120,18 +127,19 @@ class Writer:
     def start_applying(self) -> None:
         """Lets Redis work on our last commit while we get on with the next."""
         if self._unapplied and not self._applying:
-            expected = dict.fromkeys(range(self._layout.shards), self._unapplied.after)
-            commands = stripes.commands(self._layout, self._unapplied, expected)
+            expected = dict.fromkeys(range(self._layout.shard_count), self._unapplied.after)
+            commands = applying.commands(self._layout, self._unapplied, expected)
             seconds = self._connection.patience.timeout(_OWNER_SECONDS) if self._is_contended else 0
             deadline = time.monotonic() + seconds
             while time.monotonic() < deadline and self._applied() < self._unapplied.after:
                 time.sleep(_POLL_SECONDS)
-            self._applying = stripes.send(self._connection, commands)
+            self._applying = applying.send(self._connection, commands)
 
     def settle(self) -> None:
-        """Returns once every stripe has our last commit."""
+        """Returns once every shard has our last commit."""
         self.start_applying()
-        receive, self._applying = self._applying, None
+        receive = self._applying
+        self._applying = None
         if receive and self._unapplied and min(receive().values())[0] < self._unapplied.mark.position:
             self.bring_up()
         self._unapplied = None
@@ -141,21 +149,23 @@ class Writer:
         return min(Mark.parse(*reply).position for reply in replies)
 
     def bring_up(self) -> None:
-        """Applies whatever any stripe lacks. If Redis has lost writes, reports it and goes on from what is left."""
+        """Applies whatever any shard lacks. If Redis has lost writes, reports it and goes on from what is left."""
         positions, tail = self._positions_and_tail()
         for entry in tail.entries:
-            behind = {stripe: position for stripe, position in enumerate(positions) if position < entry.mark.position}
-            replies = stripes.send(self._connection, stripes.commands(self._layout, entry, behind))() if behind else {}
+            behind = {shard: position for shard, position in enumerate(positions) if position < entry.mark.position}
+            replies = (
+                applying.send(self._connection, applying.commands(self._layout, entry, behind))() if behind else {}
+            )
             jumped_from = set()
-            for stripe, (position, was_applied) in replies.items():
-                if was_applied and positions[stripe] != entry.after:
-                    jumped_from.add(positions[stripe])
-                positions[stripe] = position
+            for shard, (position, was_applied) in replies.items():
+                if was_applied and positions[shard] != entry.after:
+                    jumped_from.add(positions[shard])
+                positions[shard] = position
             if jumped_from:
                 self._report_loss(was_emptied=0 in jumped_from)
 
     def _positions_and_tail(self) -> tuple[list[int], Tail]:
-        """The stripes' positions, and entries that take them all to the journal's."""
+        """The shards' positions, and entries that take them all to the journal's."""
         deadline = self._connection.patience.deadline()
         while True:
             snapshot = Snapshot(self._connection, self._layout).begin()()
@@ -166,7 +176,7 @@ class Writer:
                 self._report_loss()
             if 0 < tail.position >= max(positions) and (tail.entries or min(positions) == tail.position):
                 return positions, tail
-            # The index is new, a stripe is ahead, or what one lacks has been trimmed: an empty entry unites
+            # The index is new, a shard is ahead, or what one lacks has been trimmed: an empty entry unites
             # them, on the latest state. Unless another writer has only come between our two looks.
             if snapshot.latest.position >= tail.position:
                 reply = self._journal.append(tail.position, snapshot.latest, Changes(snapshot.state), 0, True)
@@ -185,7 +195,7 @@ class Writer:
         )
 
     def trim(self, up_to: int = END) -> int:
-        """Empties the journal of what every stripe has; returns that position."""
+        """Empties the journal of what every shard has; returns that position."""
         applied = self._applied()
         self._connection.call("XTRIM", self._store.names.journal, "MINID", min(up_to, applied) + 1)
         return applied

@@ -1,1 +1,1 @@
-"""`dupwatch serve`: the HTTP interface and its page."""
+"""Holds the HTTP interface and the page of `dupwatch serve`."""

@@ -9,7 +9,8 @@ from datetime import UTC, datetime
 from dupwatch.errors import DupwatchError
 from dupwatch.index import Index
 
-_STEP_SECONDS, _STEPS_KEPT = 2.0, 450
+_STEP_SECONDS = 2.0
+_STEPS_KEPT = 450
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,21 @@ class Step:
 
 @dataclass(frozen=True)
 class Activity:
+    """The recent history of an index, for the page's chart."""
+
     index: str
     held: int  # posts
     steps: list[Step]
 
 
 class Sampler:
+    """Reads the index's totals every few seconds, and keeps the latest."""
+
     def __init__(self, index: Index) -> None:
-        self._index, self._steps = index, deque[Step](maxlen=_STEPS_KEPT)
-        self._totals, self._sampled_at = index.totals(), time.monotonic()
+        self._index = index
+        self._steps = deque[Step](maxlen=_STEPS_KEPT)
+        self._totals = index.totals()
+        self._sampled_at = time.monotonic()
         self._fault: str | None = None
 
     def activity(self) -> Activity:
@@ -46,10 +53,13 @@ class Sampler:
         while True:
             await asyncio.sleep(_STEP_SECONDS)
             try:
-                totals, now = await asyncio.to_thread(self._index.totals), time.monotonic()
+                totals = await asyncio.to_thread(self._index.totals)
+                now = time.monotonic()
             except DupwatchError as error:
                 self._fault = str(error)
                 continue
             gains = max(0, totals.judged - self._totals.judged), max(0, totals.flagged - self._totals.flagged)
             self._steps.append(Step(datetime.now(UTC), round(now - self._sampled_at, 2), *gains))
-            self._totals, self._sampled_at, self._fault = totals, now, None
+            self._totals = totals
+            self._sampled_at = now
+            self._fault = None

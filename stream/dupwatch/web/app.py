@@ -18,9 +18,9 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from dupwatch.detector import Detector
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
 from dupwatch.index import Index
-from dupwatch.messages import Fields, NotAPostError, as_name, checked, parse_json
+from dupwatch.inputs.messages import Fields, NotAPostError, as_name, checked, parse_json
 from dupwatch.model import Post, Verdict
-from dupwatch.serialising import to_json
+from dupwatch.support.serialising import to_json
 from dupwatch.web import openapi, refusals
 from dupwatch.web.activity import Sampler
 from dupwatch.web.batcher import Batcher
@@ -53,10 +53,15 @@ _THREADS = 4
 
 
 class App:
+    """The aiohttp application, with its routes and its handling of errors."""
+
     def __init__(self, detector: Detector, index: Index, fields: Fields, guard: Guard) -> None:
-        self._fields, self._guard = fields, guard
-        self.sampler, self._batcher = Sampler(index), Batcher(detector)
-        self._monitor, self._threads = Monitor(detector, self._batcher), ThreadPoolExecutor(_THREADS, "dupwatch-route")
+        self._fields = fields
+        self._guard = guard
+        self.sampler = Sampler(index)
+        self._batcher = Batcher(detector)
+        self._monitor = Monitor(detector, self._batcher)
+        self._threads = ThreadPoolExecutor(_THREADS, "dupwatch-route")
         self.web = web.Application(middlewares=[self._answer], client_max_size=refusals.MOST_BODY_BYTES)
         routes = Api(detector, index, self.sampler).routes
         self._add("POST", "/v1/check", "write", self._check)
@@ -190,8 +195,11 @@ def _refusal(error: Exception, request: web.Request) -> RefusedError:
             return RefusedError(503, f"Redis gave no answer within {refusals.ANSWER_SECONDS:g} s")
         case web.RequestPayloadError() | http_exceptions.HttpProcessingError() | ConnectionError():
             return RefusedError(400, "the body is cut short, or not in the encoding that it claims")
+        case NotFoundError():
+            return RefusedError(404, str(error))
+        case ServerError():
+            return RefusedError(503, str(error))
         case DupwatchError():
-            status = 404 if isinstance(error, NotFoundError) else 503 if isinstance(error, ServerError) else 422
-            return RefusedError(status, str(error))
+            return RefusedError(422, str(error))
     log.error("a bug in %s %s: %r", request.method, request.path, error)
     return RefusedError(500, "a bug in dupwatch; its log has the cause")

@@ -12,7 +12,8 @@ from dupwatch.web import refusals
 from dupwatch.web.refusals import RefusedError
 
 _BATCH_POSTS = 1024
-_GATHER_SECONDS, _SECONDS_A_CALLER = 0.008, 0.0005
+_GATHER_SECONDS = 0.008
+_SECONDS_A_CALLER = 0.0005
 
 
 @dataclass(eq=False)
@@ -23,8 +24,11 @@ class _Request:
 
 
 class Batcher:
+    """Queues the posts of concurrent requests, and judges them in shared batches."""
+
     def __init__(self, detector: Detector) -> None:
-        self._detector, self._thread = detector, ThreadPoolExecutor(1, "dupwatch-judge")
+        self._detector = detector
+        self._thread = ThreadPoolExecutor(1, "dupwatch-judge")
         self._waiting = deque[_Request]()
         self.waiting_posts = self._waiting_bytes = self._callers = 0
         self._judging: asyncio.Task[None] | None = None
@@ -67,7 +71,8 @@ class Batcher:
     async def _judge_all(self) -> None:
         while self._waiting:
             await self._gather()
-            requests, posts = list[_Request](), list[Post]()
+            requests = list[_Request]()
+            posts = list[Post]()
             while self._waiting and len(posts) < _BATCH_POSTS:
                 requests.append(request := self._waiting.popleft())
                 self._count(request, -1)

@@ -1,4 +1,4 @@
-"""Who may ask. A browser lends its user's address to any page, so being on loopback proves nothing alone."""
+"""Decides who may call the server. A browser lends its user's address to any page, so loopback alone proves nothing."""
 
 import hmac
 import ipaddress
@@ -14,6 +14,8 @@ Access = Literal["open", "read", "write"]
 
 @dataclass(frozen=True)
 class Guard:
+    """Checks each request's host, origin and token."""
+
     host: str  # that the server listens on
     allowed_hosts: tuple[str, ...] = ()
     token: str | None = field(default=None, repr=False)
@@ -39,7 +41,8 @@ class Guard:
             raise RefusedError(
                 403, "the Host header names another server; if it is this one, start it with --allow-host"
             )
-        origin, site = headers.get("Origin"), headers.get("Sec-Fetch-Site", "none")
+        origin = headers.get("Origin")
+        site = headers.get("Sec-Fetch-Site", "none")
         is_foreign = site not in ("none", "same-origin") or (origin and origin.lower().partition("://")[2] != host)
         if is_foreign and not (is_the_page and headers.get("Sec-Fetch-Dest") == "document"):
             raise RefusedError(403, "requests from another site's page are refused")

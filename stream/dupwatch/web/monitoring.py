@@ -1,4 +1,4 @@
-"""The HTTP server's metrics. Those of posts have names of their own, so that they are not added to the workers'."""
+"""Collects the HTTP server's metrics. Their names differ from the worker's, so that the two are not added up."""
 
 from collections.abc import Iterator, Sequence
 
@@ -7,19 +7,23 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from dupwatch.detector import Detector
-from dupwatch.metrics import LATENCY_BUCKETS, detector_metrics, wave_counter
 from dupwatch.model import STATUSES, Verdict
+from dupwatch.support.metrics import LATENCY_BUCKETS, detector_metrics, wave_counter
 from dupwatch.web.batcher import Batcher
 
 
 class Monitor(Collector):
+    """Holds the HTTP server's metrics."""
+
     def __init__(self, detector: Detector, batcher: Batcher) -> None:
-        self._detector, self._batcher = detector, batcher
+        self._detector = detector
+        self._batcher = batcher
         self.registry = registry = CollectorRegistry()
         self._requests = Counter("dupwatch_http_requests", "Requests answered", ["route", "code"], registry=registry)
         self._seconds = Histogram("dupwatch_http_seconds", "To answer", buckets=LATENCY_BUCKETS, registry=registry)
         posts = Counter("dupwatch_http_posts", "Posts checked", ["status"], registry=registry)
-        self._posts, self._waves = {status: posts.labels(status) for status in STATUSES}, wave_counter(registry)
+        self._posts = {status: posts.labels(status) for status in STATUSES}
+        self._waves = wave_counter(registry)
         ProcessCollector(registry=registry)
         registry.register(self)
 

@@ -1,10 +1,10 @@
-"""The description at `/openapi.json`."""
+"""Builds the description that is served at `/openapi.json`."""
 
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Any
 
-from dupwatch.messages import Fields
+from dupwatch.inputs.messages import Fields
 from dupwatch.model import MAX_TEXT_CHARACTERS, Verdict
 from dupwatch.web.refusals import MOST_BODY_BYTES, MOST_POSTS
 from dupwatch.web.routes import Route
@@ -29,7 +29,8 @@ _PLAIN = {
 
 def describe(routes: Sequence[Route], fields: Fields, has_tokens: bool) -> dict[str, Any]:
     named: dict[str, Schema] = {"Error": _ERROR, "Post": _post_schema(fields)}
-    post, verdict = {"$ref": "#/components/schemas/Post"}, schema_of(Verdict, named)
+    post = {"$ref": "#/components/schemas/Post"}
+    verdict = schema_of(Verdict, named)
     check = _operation("check", "Judge and store a post, or a list of posts.", _one_or_many(verdict, verdict))
     # In a list, what is no post gets an invalid verdict.
     check["requestBody"] = {"required": True, "content": _json(_one_or_many(post, {}))}

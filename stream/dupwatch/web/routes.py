@@ -1,4 +1,4 @@
-"""The routes beside `/v1/check`. Each is a call of the library; its signature is also its description."""
+"""Defines every route but `/v1/check`. Each is one call of the library, and its signature is also its description."""
 
 import typing
 from collections.abc import Callable
@@ -13,8 +13,8 @@ from dupwatch.analysis.corpus import Basis
 from dupwatch.analysis.differences import Piece
 from dupwatch.detector import Detector
 from dupwatch.errors import NotFoundError
-from dupwatch.index import Index
-from dupwatch.judging.lists import Kind, ListEntry
+from dupwatch.index import Index, stored_frequencies
+from dupwatch.matching.lists import Kind, ListEntry
 from dupwatch.model import Match
 from dupwatch.web.activity import Activity, Sampler
 from dupwatch.web.guard import Access
@@ -29,6 +29,8 @@ _CHARACTERS_MARKED = 5000
 
 @dataclass(frozen=True)
 class Route:
+    """One route, with the function that answers it and the access that it needs."""
+
     method: str
     path: str
     handler: Callable[..., Any]
@@ -45,31 +47,41 @@ class Route:
 
 @dataclass(frozen=True)
 class Member(StoredPost):
+    """A post of a cluster, with why it is there."""
+
     why: str
     pieces: list[Piece]  # of its excerpt, against the cluster's earliest
 
 
 @dataclass(frozen=True)
 class Family(Cluster):
+    """A cluster with its members."""
+
     members: list[Member]
 
 
 @dataclass(frozen=True)
 class MarkedComparison(Comparison):
+    """A comparison, with the differences of its two texts marked."""
+
     a: list[Piece] | None = None
     b: list[Piece] | None = None
 
 
 @dataclass(frozen=True)
 class Removed:
+    """How many things a request removed."""
+
     removed: int
 
 
 class Api:
-    """All of these block, so they run in threads."""
+    """Answers the routes. All of its methods block, so they run in threads."""
 
     def __init__(self, detector: Detector, index: Index, sampler: Sampler) -> None:
-        self._detector, self._index, self._sampler = detector, index, sampler
+        self._detector = detector
+        self._index = index
+        self._sampler = sampler
         self.routes = [
             Route("POST", "/v1/lookup", self.lookup),
             Route("POST", "/v1/compare", self.compare),
@@ -90,7 +102,7 @@ class Api:
 
     def compare(self, a: str, b: str) -> MarkedComparison:
         """Why two texts match, or do not. Their first 5,000 characters come back with the differences marked."""
-        found = comparison.compare(a, b, Basis(self._detector.settings, self._index._stored_frequencies()))
+        found = comparison.compare(a, b, Basis(self._detector.settings, stored_frequencies(self._index)))
         pieces = differences.marked(a[:_CHARACTERS_MARKED], b[:_CHARACTERS_MARKED])
         return MarkedComparison(**vars(found), a=pieces[0], b=pieces[1])
 

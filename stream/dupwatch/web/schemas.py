@@ -9,7 +9,7 @@ from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal, NamedTuple
 
-from dupwatch.messages import listing
+from dupwatch.inputs.messages import listing
 from dupwatch.web.refusals import RefusedError
 
 Schema = dict[str, Any]
@@ -28,7 +28,8 @@ _SPELT = {"true": True, "false": False}
 
 def schema_of(kind: Any, named: dict[str, Schema]) -> Schema:
     """A dataclass's goes into `named`, and is referred to."""
-    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    origin = typing.get_origin(kind)
+    arguments = typing.get_args(kind)
     if origin is Annotated:
         return schema_of(arguments[0], named) | dict(arguments[1])
     if origin is Literal:
@@ -48,13 +49,16 @@ def schema_of(kind: Any, named: dict[str, Schema]) -> Schema:
 
 
 class Parameter(NamedTuple):
+    """The schema of one argument of a route."""
+
     schema: Schema
     is_required: bool
 
 
 def parameters_of(handler: Callable[..., Any]) -> dict[str, Parameter]:
     """One that may be None is left out instead."""
-    hints, found = typing.get_type_hints(handler, include_extras=True), {}
+    hints = typing.get_type_hints(handler, include_extras=True)
+    found = {}
     for name, parameter in inspect.signature(handler).parameters.items():
         schema = schema_of(hints[name], {})
         found[name] = Parameter(schema.get("anyOf", [schema])[0], parameter.default is parameter.empty)
@@ -84,7 +88,8 @@ def _unmet(value: Any, schema: Schema) -> str | None:
     if "enum" in schema:
         return None if value in schema["enum"] else f"one of {listing(schema['enum'])}"
     if schema["type"] == "integer":
-        low, high = schema["minimum"], schema["maximum"]
+        low = schema["minimum"]
+        high = schema["maximum"]
         return None if type(value) is int and low <= value <= high else f"a whole number from {low} to {high}"
     if schema["type"] == "array":
         is_valid = isinstance(value, list) and not any(_unmet(item, schema["items"]) for item in value)

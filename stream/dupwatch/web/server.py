@@ -8,7 +8,7 @@ import socket
 from aiohttp import web
 
 from dupwatch.errors import SettingsError
-from dupwatch.running import STOP_SECONDS, exit_in_time, shorten_pauses
+from dupwatch.support.process import STOP_SECONDS, exit_in_time, shorten_pauses
 from dupwatch.web.app import App
 
 log = logging.getLogger("dupwatch")
@@ -24,7 +24,8 @@ def listen(host: str, port: int) -> socket.socket:
 
 
 async def serve(app: App, listener: socket.socket) -> None:
-    stopping, loop = asyncio.Event(), asyncio.get_running_loop()
+    stopping = asyncio.Event()
+    loop = asyncio.get_running_loop()
     for number in (signal.SIGTERM, signal.SIGINT):
         loop.add_signal_handler(number, stopping.set)
     runner = web.AppRunner(app.web, access_log=None, shutdown_timeout=STOP_SECONDS / 2)

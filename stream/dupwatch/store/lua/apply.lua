@@ -1,4 +1,4 @@
--- Applies one part of a journal entry to the stripe whose mark is KEYS[1], if that is where it is expected
+-- Applies one part of a journal entry to the shard whose mark is KEYS[1], if that is where it is expected
 -- and has the parts before. Replies with its position, and 1 if this part completed the entry.
 -- ARGV is the expected position, the part's number, the new position, the new state (empty unless this is the
 -- last part), and then the steps: each is one named below or a Redis command, a count, and that many

@@ -1,0 +1,179 @@
+"""Takes posts from text to verdict in blocks, so that Redis works on one while Python works on the next."""
+
+import contextlib
+import math
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, pairwise
+from typing import TypeVar
+
+from dupwatch.client.patience import UnavailableError
+from dupwatch.engine.arrivals import add_passages, arrivals_of
+from dupwatch.engine.opening import OpenIndex
+from dupwatch.engine.verdicts import verdict_of
+from dupwatch.errors import ServerError
+from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
+from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.judging import decisions, keys
+from dupwatch.judging.batch_search import Searches
+from dupwatch.judging.candidates import CandidateIndex
+from dupwatch.judging.decisions import Decision
+from dupwatch.judging.transaction import Transaction
+from dupwatch.model import Post, Verdict
+from dupwatch.store.commits import ReplacedError
+from dupwatch.store.frequencies import SharedFrequencies
+from dupwatch.store.lists import CachedLists
+from dupwatch.store.snapshot import Wanted
+
+Result = TypeVar("Result")
+
+# Posts that are fingerprinted together and share one view of the frequencies.
+_BLOCK = 128
+
+
+@dataclass
+class _Run:
+    """Consecutive posts that are fingerprinted and committed together."""
+
+    block: int
+    batch: Batch
+    posts: list[Post]
+    arrivals: decisions.Batch
+    reading: Callable[[], Transaction] | None = None
+    loaded: Transaction | None = None
+    has_passages: bool = False
+    searches: Searches = field(init=False)
+
+    def wanted(self) -> Wanted:
+        # Most posts are originals, and so name their own cluster.
+        clusters = {keys.cluster_ranking(post.scope, post.id) for post in self.arrivals.posts}
+        scopes = {post.scope for post in self.posts}
+        return Wanted(self.arrivals.named_keys(), self.arrivals.search_keys, scopes, clusters)
+
+
+class Pipeline:
+    """Judges batches of posts. Only one thread may use it at a time."""
+
+    def __init__(self, index: OpenIndex, fingerprinter: Fingerprinter) -> None:
+        self._index = index
+        self._fingerprinter = fingerprinter
+        self._writer = index.writer()
+        self._patience = index.store.connection.patience
+        self.frequencies = SharedFrequencies(index.store)
+        self._source = secrets.token_hex(8)
+        self._seen = 0
+        self.lists = CachedLists(index.store)
+
+    def load_kernels(self) -> None:
+        """So that the first post does not wait for them, perhaps while it holds a turn."""
+        post = Post("-", "any text will do")
+        settings = self._index.meta.settings
+        search_keys = keys.of_many([""], self._fingerprinter.fingerprint([post], Frequencies()).keys, settings)
+        candidate_index = CandidateIndex(search_keys, settings)
+        candidate_index.search(0, file_as=1)
+        candidate_index.remove(postings := candidate_index.take_postings())
+        candidate_index.add(postings)
+        candidate_index.candidates([0], 2)
+
+    def judge(self, posts: Sequence[Post]) -> list[Verdict]:
+        """Redis reads a run's keys while the run before is decided, and applies that while the next is fingerprinted.
+
+        Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
+        """
+        verdicts: list[Verdict] = []
+        for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
+            with contextlib.suppress(UnavailableError):
+                self._read_ahead(run, following)
+            if run:
+                decision = self._commit(run)
+                with contextlib.suppress(UnavailableError):
+                    self._writer.start_applying()
+                verdicts += self._conclude(run, decision)
+        self._patience.insist(self._on_current_index, lambda: self._writer.settle())
+        return verdicts
+
+    def _read_ahead(self, run: _Run | None, following: _Run | None) -> None:
+        """The question for the following run is put while Redis fetches this one's candidates."""
+        loading = run and run.reading and self._start_loading(run, run.reading())
+        if following:
+            following.reading = self._writer.start_reading(following.wanted())
+        if run and loading:
+            run.searches = loading()
+            run.loaded = run.searches.transaction
+
+    def _fingerprinted(self, posts: Sequence[Post]) -> Iterator[_Run]:
+        done = 0
+        while done < len(posts):
+            block, within = divmod(self._seen, _BLOCK)
+            run = next(runs(posts[done : done + _BLOCK - within], _BLOCK))
+            self.frequencies.advance_to(block)
+            if self.frequencies.sync_is_due:
+                self._catch_up()
+            batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
+            arrivals = arrivals_of(run, batch, self._index.meta.settings, (self._source, self._seen))
+            done = done + len(run)
+            self._seen = self._seen + len(run)
+            yield _Run(block, batch, run, arrivals)
+
+    def _start_loading(self, run: _Run, transaction: Transaction) -> Callable[[], Searches]:
+        lists = self.lists.of(transaction)
+        if lists.has_blocks and not run.has_passages:
+            add_passages(run.arrivals.posts, self._fingerprinter, self.frequencies.current, transaction.settings)
+            run.has_passages = True
+        return decisions.start_loading(transaction, run.arrivals, lists)
+
+    def _commit(self, run: _Run) -> Decision:
+        def load(transaction: Transaction) -> None:
+            run.searches = self._start_loading(run, transaction)()
+
+        def decide(transaction: Transaction) -> Decision:
+            return decisions.decide(transaction, run.searches, posts=run.arrivals.posts)
+
+        def attempt() -> Decision:
+            loaded = run.loaded
+            run.loaded = None
+            return self._writer.commit(decide, load, loaded)
+
+        return self._patience.insist(lambda: self._on_current_index(attempt))
+
+    def _conclude(self, run: _Run, decision: Decision) -> list[Verdict]:
+        self._index.events.update(
+            decision.reused_ids, candidates=run.searches.candidates, cut_searches=run.searches.cuts
+        )
+        # Counting duplicates too would let a wave wear down the weight of its own words.
+        originals = [row for row in decision.new_originals if run.posts[row].features is None]
+        if originals and not self._index.meta.settings.freeze:
+            run.batch.count_into(self.frequencies.counts_of(run.block), originals)
+        settings = self._index.meta.settings
+        judged = zip(run.arrivals.posts, decision.outcomes, run.batch.skipped, strict=True)
+        return [verdict_of(post, outcome, reason, settings) for post, outcome, reason in judged]
+
+    def _on_current_index(self, step: Callable[[], Result]) -> Result:
+        try:
+            return step()
+        except ReplacedError:
+            self._index.refresh()
+            self._writer = self._index.writer()
+            return step()
+
+    def warm(self, counted: Frequencies) -> None:
+        self.frequencies.add(counted)
+        self._patience.insist(self.frequencies.sync)
+
+    def _catch_up(self) -> None:
+        """Shares frequencies and takes up changed settings. An outage is reported by the next commit."""
+        with contextlib.suppress(ServerError):
+            self.frequencies.sync()
+            self._index.refresh()
+            self._writer.settings = self._index.meta.settings
+
+    def idle(self) -> None:
+        self.frequencies.advance_to(math.inf)
+        self._catch_up()
+
+    def close(self) -> None:
+        self.frequencies.advance_to(math.inf)
+        self.frequencies.sync()
+        with contextlib.suppress(ReplacedError):
+            self._writer.close()

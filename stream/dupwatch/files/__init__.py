@@ -1,1 +1,0 @@
-"""Reading posts from files as people save them."""

@@ -1,0 +1,1 @@
+"""Reads posts from files, in the many ways in which people save them."""

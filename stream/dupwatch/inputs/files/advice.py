@@ -1,0 +1,100 @@
+"""Watches the first rows of a file for fields that are not there, and suggests those that are."""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import Any
+
+from dupwatch.inputs.field_paths import value_at
+from dupwatch.inputs.messages import Fields, listing
+
+_ROWS_SAMPLED = 20
+_DEEPEST = 5
+_MOST_FIELDS = 500
+_TEXT_NAMES = ("text", "full_text", "body", "content", "selftext", "message", "comment")
+
+
+class Advice:
+    """Notes which fields a file's rows have, in order to suggest the right flags."""
+
+    def __init__(self, fields: Fields) -> None:
+        self._fields = fields
+        self.unseen = fields.stated()
+        self._values: dict[str, list[Any]] = {}  # by path
+        self._sampled = 0
+
+    def note(self, record: Any) -> None:
+        if not self.unseen or not isinstance(record, dict):
+            return
+        self.unseen = {name: flag for name, flag in self.unseen.items() if value_at(record, name) is None}
+        if self._sampled < _ROWS_SAMPLED:
+            self._sampled += 1
+            for path, value in islice(_leaves(record, "", _DEEPEST), _MOST_FIELDS):
+                self._values.setdefault(path, []).append(value)
+
+    @property
+    def has_records(self) -> bool:
+        return self._sampled > 0
+
+    @property
+    def lacks_ids(self) -> bool:
+        return all(self.unseen.get(name) == "--id-field" for name in self._fields.id)
+
+    def on_missing(self, name: str) -> str:
+        close = difflib.get_close_matches(name, list(self._values), 1) or [
+            path for path in self._values if path.endswith(f".{name}")
+        ]
+        hint = (
+            f"did you mean {self.unseen[name]} {close[0]}?"
+            if close
+            else f"the fields are {listing(list(self._values))}"
+        )
+        return f"no row has the field {name!r}; {hint}"
+
+    def on_no_posts(self) -> str | None:
+        """The cause and the flag that settles it, if it is a missing field."""
+        if self._values and all(name in self.unseen for name in self._fields.text):
+            return f"no row has the field {listing(self._fields.text)}; {self._where_the_text_is()}"
+        missing = [name for name in self.unseen if name not in self._fields.text]
+        return self.on_missing(missing[0]) if missing and self._values else None
+
+    def on_no_records(self) -> str:
+        arrays = dict.fromkeys(path.rpartition("[].")[0].replace("[]", "") for path in self._values if "[]." in path)
+        return f"; --records can name {listing(list(arrays))}" if arrays else " (see --records)"
+
+    def _where_the_text_is(self) -> str:
+        texts = {path: score for path, values in self._values.items() if (score := _likeness_to_text(path, values))}
+        best = max(texts, key=texts.__getitem__, default=None)
+        if not best:
+            return f"the fields are {listing(list(self._values))} (see --text-field)"
+        records, _, field = best.rpartition("[].")
+        flags = []
+        if records:
+            flags.append(f"--records {records.replace('[]', '')}")
+        if field not in self._fields.text:
+            flags.append(f"--text-field {field}")
+        advice = f"try {' '.join(flags)}"
+        if records:
+            return advice
+        outer = [path for path in self._values if "[]" not in path]
+        return f"{advice}. The fields are {listing(outer)}"
+
+
+def _leaves(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    """An array's objects are under PATH[]."""
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            yield from _leaves(value, f"{prefix}{key}.", depth - 1)
+        elif isinstance(value, list) and depth:
+            for item in (item for item in value[:5] if isinstance(item, dict)):
+                yield from _leaves(item, f"{prefix}{key}[].", depth - 1)
+        else:
+            yield prefix + key, value[:300] if isinstance(value, str) else value
+
+
+def _likeness_to_text(path: str, values: Sequence[Any]) -> tuple[bool, int, int] | None:
+    """A usual name, then being in few arrays, then the most words."""
+    texts = [value for value in values if isinstance(value, str) and value]
+    words = sum(len(text.split()) for text in texts if not text.startswith("<a "))
+    is_usual = path.rpartition(".")[2] in _TEXT_NAMES
+    return (is_usual, -path.count("[]") if is_usual else 0, words) if texts else None

@@ -1,0 +1,136 @@
+"""Decodes bytes to text a piece at a time, without reading ahead on a live pipe."""
+
+import codecs
+import logging
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from dupwatch.errors import NoPostsError, SettingsError
+
+log = logging.getLogger("dupwatch")
+
+CHUNK_BYTES = 1 << 18
+# Stands for bytes that the encoding does not allow; no decoded text can hold it otherwise.
+UNDECODABLE = "\udcff"
+codecs.register_error("dupwatch", lambda error: (UNDECODABLE, getattr(error, "start", 0) + 1))
+codecs.register_error("dupwatch-wide", lambda error: (UNDECODABLE, getattr(error, "end", 0)))
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    ("\ufeff".encode("gb18030"), "gb18030"),
+)
+_OTHER_FILES = {
+    b"\xd0\xcf\x11\xe0": "an old Office file",
+    b"%PDF-": "a PDF",
+    b"7z\xbc\xaf": "a 7z archive",
+    b"Rar!\x1a": "a RAR archive",
+    b"\x04\x22\x4d\x18": "LZ4 data",
+    b"Obj\x01": "an Avro file",
+    b"ARROW1": "an Arrow file",
+    b"GIF87a": "an image",
+    b"GIF89a": "an image",
+    b"\x89PNG": "an image",
+    b"\xff\xd8\xff": "an image",
+    b"SQLite format 3\0": "a database",
+}
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "cp1258")
+_OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "cp949", "gb18030", "big5hkscs")
+_HIGH_RUN = re.compile(rb"[\x80-\xff]+")
+_ODD_IN_WESTERN_WORDS = re.compile(r"[a-z][¡-¬¯-³¶-¿×÷ðþýø][a-z]")
+_ENOUGH_ACCENTS = 100
+_FOREIGN_LINE = re.compile(rb"[^\r\n]+")
+
+
+class Decoder:
+    """Follows a byte-order mark, or else takes UTF-8 unless the first text beyond ASCII shows otherwise."""
+
+    def __init__(self, name: str, encoding: str | None) -> None:
+        self._name = name
+        self.encoding = encoding
+        try:
+            "".encode(encoding or "utf-8")
+            b" ".decode(encoding or "utf-8", "ignore")
+        except (LookupError, UnicodeError):
+            raise SettingsError(f"unknown encoding {encoding!r}; try utf-8, utf-16, cp1252 or gb18030") from None
+
+    def decode(self, chunks: Iterator[bytes]) -> Iterator[str]:
+        head, chunks = peek(chunks, 4)
+        if kind := next((kind for magic, kind in _OTHER_FILES.items() if head.startswith(magic)), None):
+            raise NoPostsError(f"{self._name} is {kind}; save it as JSON Lines, JSON, CSV, TSV or text")
+        marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+        self.encoding = marked or self.encoding or _unmarked_utf16(head)
+        if not self.encoding:
+            for chunk in chunks:
+                if not chunk.isascii():
+                    self.encoding = self._detect(chunk)
+                    chunks = chain([chunk], chunks)
+                    break
+                yield chunk.decode()
+        encoding = codecs.lookup(self.encoding or "utf-8").name
+        if encoding in ("utf-16", "utf-32") and not marked:
+            encoding += "-be" if head.startswith(b"\0") else "-le"
+        # Skipping one byte at a time keeps a broken character from swallowing the line end after it.
+        is_wide = encoding.startswith(("utf-16", "utf-32"))
+        decoder = codecs.getincrementaldecoder(encoding)("dupwatch-wide" if is_wide else "dupwatch")
+        try:
+            yield from map(decoder.decode, chunks)
+            yield decoder.decode(b"", final=True)
+        except UnicodeError:  # a few codecs take no error handler
+            raise NoPostsError(f"{self._name} is not valid {encoding}") from None
+
+    def _detect(self, sample: bytes) -> str:
+        foreign = [line for line in _FOREIGN_LINE.findall(sample) if not line.isascii()]
+        failing = [line for line in foreign if not _decodes(line, "utf-8")]
+        if 2 * len(failing) <= len(foreign):
+            return "utf-8"
+        # One line of JSON, which should be UTF-8, is a bad row rather than evidence.
+        if len(failing) == 1 and failing[0].lstrip().startswith(b"{"):
+            return "utf-8"
+        encoding = _legacy_encoding(b"\n".join(failing))
+        if encoding:
+            log.warning("%s is not UTF-8; reading it as %s (--encoding settles it)", self._name, encoding)
+        return encoding or "utf-8"
+
+
+def _legacy_encoding(sample: bytes) -> str | None:
+    import chardet
+
+    # Accents stand alone among ASCII letters, which on a short sample says more than statistics do.
+    runs = [len(run) for run in _HIGH_RUN.findall(sample)]
+    is_latin = runs.count(1) > 0.7 * len(runs) and _decodes(sample, "cp1252")
+    if is_latin and len(runs) < _ENOUGH_ACCENTS and not _ODD_IN_WESTERN_WORDS.search(sample.decode("cp1252")):
+        return "cp1252"
+    found = chardet.detect(sample, include_encodings=_LATIN_PAGES + _OTHER_PAGES)["encoding"]
+    return codecs.lookup(found).name if found and _decodes(sample, found) else None
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        codecs.getincrementaldecoder(encoding)().decode(data)  # the sample may end within a character
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    """Spaces, digits, quotes and line ends leave zero bytes on one side."""
+    even = head[0:4096:2].count(0)
+    odd = head[1:4096:2].count(0)
+    if max(even, odd) < max(2, min(len(head), 4096) // 20) or min(even, odd) > max(even, odd) // 4:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
+
+
+def peek(chunks: Iterator[bytes], size: int) -> tuple[bytes, Iterator[bytes]]:
+    """The start, and all the chunks again. A whole line is enough, since a live pipe may have no more."""
+    head = b""
+    for chunk in chunks:
+        head += chunk
+        if len(head) >= size or (b"\n" in head and b"\0" not in head):
+            break
+    return head, chain([head], chunks)

@@ -1,0 +1,212 @@
+"""Reads one file as rows, and each row as a post or the reason that it has none."""
+
+import hashlib
+import json
+import logging
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import PurePath
+from typing import NamedTuple
+
+from dupwatch.errors import InputError, NoPostsError, SettingsError
+from dupwatch.inputs.field_paths import records_in
+from dupwatch.inputs.files import documents, sniffing
+from dupwatch.inputs.files.advice import Advice
+from dupwatch.inputs.files.decoding import UNDECODABLE, Decoder
+from dupwatch.inputs.files.rows import PADDING, BrokenFileError, Row, json_line_rows, text_rows
+from dupwatch.inputs.files.sources import Source
+from dupwatch.inputs.files.tables import DELIMITERS, Table
+from dupwatch.inputs.messages import Fields, NotAPostError, checked
+from dupwatch.model import Post
+
+log = logging.getLogger("dupwatch")
+
+# A file is refused, before anything is judged, if so many of its rows go by without a usable one.
+_ROWS_ON_TRIAL = 1000
+_CHARACTERS_ON_TRIAL = 32_000_000
+_ROWS_BEFORE_WARNING = 10_000
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Says how to read files. With `lasting_ids`, a row without an id gets one that no other file's row gets."""
+
+    fields: Fields
+    records: str | None = None
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    no_header: bool | None = None
+    lasting_ids: bool = False
+    required: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        Decoder("", self.encoding)
+        if self.delimiter is not None and (len(self.delimiters) != 1 or self.delimiters in '"\r\n '):
+            raise SettingsError(f"delimiter must be one character or 'tab', not {self.delimiter!r}")
+
+    @property
+    def delimiters(self) -> str:
+        if self.delimiter in ("tab", "\\t") or (self.delimiter is None and self.format == "tsv"):
+            return "\t"
+        return DELIMITERS if self.delimiter is None else self.delimiter
+
+
+class Entry(NamedTuple):
+    """A row with its post, or with the reason that it has none."""
+
+    reader: "SourceReader"
+    row: Row
+    id: str
+    post: Post | None
+    fault: str | None = None
+
+    @property
+    def placed_fault(self) -> str:
+        return f"{self.reader.name}, {self.fault}" if self.reader.is_alone else str(self.fault)
+
+
+class SourceReader:
+    """Reads one file as posts."""
+
+    def __init__(self, source: Source, reading: Reading, is_alone: bool) -> None:
+        self._source = source
+        self._reading = reading
+        self._fields = reading.fields
+        self.name = source.name
+        self.is_alone = is_alone
+        self.format = source.format or reading.format
+        self.decoder = Decoder(self.name, "utf-8" if source.format else reading.encoding)
+        delimiters = "," if source.format else reading.delimiters
+        self.table = Table(self.name, self._fields, reading.required, delimiters, not reading.no_header)
+        self._advice = Advice(self._fields)
+        self.has_posts = False
+        self.passed_over = 0
+
+    def entries(self) -> Iterator[Entry]:
+        """Rows are held back until one shows that the file is being read rightly."""
+        held = list[Entry]()
+        characters = 0
+        entries = self._all_entries()
+        try:
+            for entry in entries:
+                held.append(entry)
+                characters += len(entry.row.raw)
+                self.has_posts = entry.post is not None and not self._advice.lacks_ids
+                if self.has_posts or len(held) == _ROWS_ON_TRIAL or characters > _CHARACTERS_ON_TRIAL:
+                    break
+            if not self.has_posts and (held or self.passed_over):
+                raise NoPostsError(
+                    self._why_no_posts(held, len(held) < _ROWS_ON_TRIAL and characters <= _CHARACTERS_ON_TRIAL)
+                )
+            yield from chain(held, islice(entries, _ROWS_BEFORE_WARNING))
+            for warning in self.missing_fields().values() if self.is_alone else ():
+                log.warning("in %s, so far %s", self.name, warning)
+            yield from entries
+        except BrokenFileError as error:
+            raise InputError(f"{self.name}, {error}") from None
+
+    def missing_fields(self) -> dict[str, str]:
+        """A warning for each that no row has had. One of `--where` may well be rare."""
+        unseen = self._advice.unseen.items() if self._advice.has_records else ()
+        return {name: self._advice.on_missing(name) for name, flag in unseen if flag.endswith("-field")}
+
+    def _why_no_posts(self, held: list[Entry], is_whole: bool) -> str:
+        rows = f"{self.name} has no usable row"
+        if not is_whole:
+            rows += f" among its first {len(held):,}"
+        faults = [entry.fault for entry in held if entry.fault]
+        if held and not faults:
+            return f"in {self.name}, {self._advice.on_missing(self._fields.id[0])}"
+        cause = faults[0] if faults else f"--where passes over all {self.passed_over:,}"
+        return f"{rows}: {self._advice.on_no_posts() or cause}"
+
+    def _all_entries(self) -> Iterator[Entry]:
+        # An id covers the path and every row so far: the same for a file read again or appended to,
+        # different for another file, even under the same name.
+        history = hashlib.blake2b(os.fsencode(self._source.path), digest_size=6)
+        stem = "stdin" if self.name == "standard input" else PurePath(self.name).name[:100]
+        # Only an unchanged file is a replay; in a changed one, an old text is an edit back to it.
+        version = f"{self._source.path}@{self._source.version}"
+        place = "" if self.is_alone else f"{self.name}, "
+        for count, row in enumerate(self._rows(), 1):
+            default_id = f"line:{row.line}" if self.format == "text" else f"row:{count}"
+            if self._reading.lasting_ids:
+                history.update(row.raw.encode(errors="replace"))
+                default_id = f"{stem}:{default_id}:{history.hexdigest()}"
+            elif not self.is_alone:
+                default_id = f"{self.name[-400:]}:{default_id}"
+            try:
+                if post := self._post(row, default_id, (version, count)):
+                    yield Entry(self, row, str(post.id), post)
+                else:
+                    self.passed_over += 1
+            except NotAPostError as error:
+                yield Entry(self, row, error.post_id or default_id, None, f"{place}line {row.line}: {error}")
+
+    def _post(self, row: Row, default_id: str, origin: tuple[str, int]) -> Post | None:
+        if UNDECODABLE in row.raw:
+            raise NotAPostError(
+                f"not valid {self.decoder.encoding}; if the file has another encoding, name it with --encoding"
+            )
+        if row.fault:
+            raise NotAPostError(row.fault)
+        if isinstance(row.value, str) and self.format != "jsonl" and not self._fields.needs_a_record:
+            return checked(Post(default_id, row.value, origin=origin))
+        self._advice.note(row.value)
+        return self._fields.post(row.value, default_id, origin)
+
+    def _rows(self) -> Iterator[Row]:
+        pieces = self.decoder.decode(self._source.chunks)
+        head = ""
+        reading = self._reading
+        for piece in pieces:
+            head += piece
+            start = head.lstrip(PADDING)
+            if len(head) > 65536 or ("\n" in start and not start.rstrip().endswith(("[", "{"))):
+                break
+        is_table = bool(reading.delimiter or reading.no_header)
+        self.format = self.format or sniffing.format_of(self.name, head, self._fields, reading.delimiters, is_table)
+        if self.format == "text" and (field := self._fields.needs_a_record):
+            raise NoPostsError(f"{self.name} is plain text, which has no {field} field")
+        if self.format == "json" and (script := sniffing.SCRIPT_START.match(head := head.lstrip("\ufeff"))):
+            head = "\n" * script[0].count("\n") + head[script.end() :]
+        pieces = chain([head], pieces)
+        if reading.records:
+            return self._nested_rows(pieces, reading.records, "\n" in head.strip() or head.endswith("\n"))
+        if self.format == "json":
+            return (row for row in documents.json_rows(documents.tokens(pieces)) if row.raw != ";")
+        return {"jsonl": json_line_rows, "text": text_rows}.get(self.format, self.table.rows)(pieces)
+
+    def _nested_rows(self, pieces: Iterator[str], path: str, has_short_lines: bool) -> Iterator[Row]:
+        """Page by page where there is one a line, so that a bad page spoils only itself."""
+        if self.format not in ("json", "jsonl"):
+            raise NoPostsError(f"{self.name} is not JSON, which --records needs")
+        start = list[str]()
+        has_rows = False
+
+        def remembered() -> Iterator[str]:
+            for piece in pieces:
+                if not start:
+                    start.append(piece)
+                yield piece
+
+        rows: Iterator[Row]
+        if self.format == "jsonl" and has_short_lines:
+            rows = (row for page in json_line_rows(remembered()) for row in _rows_in(page, path))
+        else:
+            rows = documents.json_rows(documents.within(documents.tokens(remembered()), path))
+        for row in rows:
+            has_rows = True
+            yield row
+        if not has_rows and start[0].strip(PADDING):
+            self._advice.note(next(documents.json_rows(documents.tokens(start)), Row(0, "")).value)
+            raise NoPostsError(f"{self.name} has no records at {path!r}{self._advice.on_no_records()}")
+
+
+def _rows_in(page: Row, path: str) -> Iterator[Row]:
+    if page.fault:
+        return iter([page])
+    return (Row(page.line, json.dumps(record, ensure_ascii=False), record) for record in records_in(page.value, path))

@@ -1,0 +1,81 @@
+"""Runs the searches of one batch within one transaction."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dupwatch.judging import best_match, keys
+from dupwatch.judging.best_match import Found
+from dupwatch.judging.candidates import CandidateIndex, Shortlist
+from dupwatch.judging.changes import Changes
+from dupwatch.judging.records import Record
+from dupwatch.judging.transaction import Transaction
+from dupwatch.judging.view import Eligible
+from dupwatch.matching.lists import Lists
+from dupwatch.matching.rule import Traits
+from dupwatch.support.arrays import Array
+
+# From here on keys are drawn from long runs, which unrelated posts seldom share.
+_LONG_WORDING_BYTES = 400
+
+
+class Searches:
+    """Searches for each post of a batch in turn, and files it for those that follow. `finish` tells the transaction."""
+
+    def __init__(self, transaction: Transaction, search_keys: Array, traits: Sequence[Traits], lists: Lists) -> None:
+        long_rows = [row for row, ours in enumerate(traits) if len(ours.wording) > _LONG_WORDING_BYTES]
+        self.transaction = transaction
+        self._candidate_index = CandidateIndex(search_keys, transaction.settings, long_rows)
+        self.lists = lists
+        self.candidates = self.cuts = 0
+        self._candidate_index.add(transaction.source.pairs(search_keys))
+        for changes in transaction.overlays:
+            self._take_in(changes, 0, 0)
+
+    def _take_in(self, changes: Changes, filed: int, unfiled: int) -> None:
+        self._candidate_index.add(changes.filed.pairs(filed))
+        self._candidate_index.remove(changes.unfiled.pairs(unfiled))
+        self._seen = len(changes.filed.keys), len(changes.unfiled.keys)
+
+    def candidates_of(self, rows: list[int]) -> list[int]:
+        return self._candidate_index.candidates(rows, self.transaction.next_number)
+
+    def file_and_match(self, row: int, scope: str, ours: Traits, eligible: Eligible) -> tuple[Found | None, bytes]:
+        """For the transaction's next record: its match, and which of its keys were full."""
+        shortlist = self._shortlist(row, self.transaction.next_number)
+        return self._best(shortlist, scope, ours, eligible), shortlist.full
+
+    def match_as(self, twin: Record, row: int, ours: Traits, eligible: Eligible) -> Found | None:
+        """A repeat searches as its twin would, whose keys differ if the weights have moved."""
+        settings = self.transaction.settings
+        if (ours.fingerprint, ours.samples) == (twin.fingerprint, twin.samples):
+            shortlist = self._shortlist(row, 0)
+        else:
+            self.finish()
+            under = keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)
+            shortlist = Searches(self.transaction, np.array([under]), [twin.traits], self.lists)._shortlist(0, 0)
+        return self._best(shortlist, twin.scope, twin.traits, eligible)
+
+    def finish(self) -> None:
+        self.transaction.changes.filed.extend(self._candidate_index.take_postings())
+
+    def _shortlist(self, row: int, file_as: int) -> Shortlist:
+        changes = self.transaction.changes
+        if len(changes.unfiled.keys) > self._seen[1]:  # posts have left, and copies may have taken their places
+            self.finish()
+            self._take_in(changes, *self._seen)
+        return self._candidate_index.search(row, file_as)
+
+    def _best(self, shortlist: Shortlist, scope: str, ours: Traits, eligible: Eligible) -> Found | None:
+        numbers, _, is_cut = shortlist
+        self.candidates += len(numbers)
+        if is_cut:
+            self.cuts += 1
+            self.transaction.scope_stats(scope).cuts += 1
+        return (
+            best_match.best(
+                view=self.transaction, scope=scope, ours=ours, numbers=numbers, eligible=eligible, lists=self.lists
+            )
+            if numbers
+            else None
+        )

@@ -1,0 +1,152 @@
+"""Collects changes to an index until they are committed, and keeps keys and clusters in step with the records."""
+
+from dupwatch.errors import DamageError
+from dupwatch.judging import clusters, kept_texts, keys
+from dupwatch.judging.changes import Changes, ScopeStats
+from dupwatch.judging.clusters import Move
+from dupwatch.judging.records import Record, Role
+from dupwatch.judging.view import Source, Stored, View, dropped
+from dupwatch.settings import Settings
+
+
+class Transaction(View):
+    """A view of the index that can be changed. Nothing reaches Redis until a writer commits its changes."""
+
+    def __init__(self, source: Source, settings: Settings, now: int) -> None:
+        super().__init__(source, settings, now)
+        self.changes = Changes(self.state)
+        self.overlays.append(self.changes)
+        self.next_number, self.record_count, self.clock = self.state[:3]
+        self._moves: list[Move] = []
+        self._moves_by_ranking: dict[str, list[Move]] = {}
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the journal's tail is still as it was when this transaction began."""
+        return len(self.overlays) - 1 == len(self.source.tail)
+
+    def _meet_unreadable(self, number: int) -> None:
+        raise DamageError(f"record {number} is unreadable")
+
+    def put(self, number: int, record: Record | None) -> None:
+        """It is packed at `finish`, when it has its counts."""
+        self.raw[number] = self.changes.records[number] = b""
+        if record:
+            self._records[number] = record
+            self.fingerprints[number] = int.from_bytes(record.fingerprint)
+        else:
+            self._records.pop(number, None)
+
+    def file(self, under: list[int], number: int) -> None:
+        self.changes.filed.add(under, number)
+        filed = self.filed
+        added = (number,)
+        for key in under:
+            if key in filed:
+                filed[key] += added
+
+    def unfile(self, under: list[int], number: int) -> None:
+        self.changes.unfiled.add(under, number)
+        for key in self.filed.keys() & under:
+            self.filed[key] = dropped(self.filed[key], number)
+
+    def rank(self, ranking: str, number: int, time: int | None) -> None:
+        self.changes.rankings.setdefault(ranking, {})[number] = time
+
+    def insert(self, record: Record, under: list[int], match: Stored | None) -> Move:
+        """`under` is `keys.all_keys` of the record, less any that a search has filed it under."""
+        number = self.next_number
+        scope_stats = self.scope_stats(record.scope)
+        self.next_number += 1
+        if scope_stats.head == scope_stats.next:
+            scope_stats.head = record.place
+            scope_stats.oldest = record.time
+        elif record.time < scope_stats.oldest:
+            scope_stats.oldest = record.time
+        scope_stats.next = record.place + 1
+        self.put(number, record)
+        self.file(under, number)
+        if record.role == Role.COPY:
+            self.rank(keys.copies_ranking(record.scope, record.digest), number, record.time)
+            holder = self.twin(record.scope, record.digest) if record.text else None
+            if holder and kept_texts.share(record, holder[1]):
+                self.put(*holder)
+        self._count(scope_stats, move := Move(number, record, +1, match))
+        return move
+
+    def remove(self, *doomed: Stored) -> None:
+        """An indexed post hands over to its earliest copy, once all of these have gone."""
+        kept_texts.load_holders(self, (record for _, record in doomed))
+        for _, record in doomed:
+            if record.shares_text and (holder := self.twin(record.scope, record.digest)):
+                kept_texts.take_back(record, holder[1])
+                self.put(*holder)
+        for number, record in doomed:
+            self.put(number, None)
+            self.unfile(keys.all_keys(record, self.settings), number)
+            if record.role == Role.COPY:
+                self.rank(keys.copies_ranking(record.scope, record.digest), number, None)
+            self._count(self.scope_stats(record.scope), Move(number, record, -1))
+        for _, record in doomed:
+            for number, heir in self.copies(record, 1) if record.role == Role.INDEXED else ():
+                heir.omitted = record.omitted
+                heir.wording = record.wording if self.settings.excerpts else b""
+                heir.shared_texts = record.shared_texts
+                if heir.shares_text:
+                    kept_texts.take_back(heir, holder=heir)
+                self.promote(number, heir)
+
+    def promote(self, number: int, copy: Record) -> None:
+        self.rank(keys.copies_ranking(copy.scope, copy.digest), number, None)
+        copy.role = Role.INDEXED
+        self.put(number, copy)
+        self.file(keys.content_keys(copy, self.settings), number)
+
+    def _count(self, scope_stats: ScopeStats, move: Move) -> None:
+        record = move.record
+        step = move.step
+        self.record_count += step
+        if record.role != Role.BLANK:
+            scope_stats.posts += step
+            scope_stats.duplicates += step if record.duplicate_of else 0
+            self._moves.append(move)
+            self._moves_by_ranking.setdefault(keys.cluster_ranking(record.scope, record.cluster), []).append(move)
+
+    def _ranked_size(self, ranking: str) -> int:
+        return clusters.size_after(super()._ranked_size(ranking), self._moves_by_ranking.get(ranking, ()))
+
+    def _lingering(self, ranking: str, since: int) -> list[int]:
+        moves = self._moves_by_ranking.get(ranking, ())
+        expired = {move.number for move in moves if move.record.time < since}
+        removed = {move.number for move in moves if move.step < 0}
+        return list(expired.union(super()._lingering(ranking, since)) - removed)
+
+    def original_of(self, scope: str, cluster: str) -> Stored | None:
+        """For a duplicate that joins a cluster without having matched a post of it."""
+        first = self.post(scope, cluster)
+        return first if first and first[1].role != Role.BLANK and not first[1].duplicate_of else None
+
+    def finish(self) -> Changes:
+        self.settle_clusters()
+        for number in self.changes.records.keys() & self._records.keys():
+            self.changes.records[number] = self._records[number].pack()
+        self.changes.filed.cancel(self.changes.unfiled)
+        for scope, scope_stats in self._stats_by_scope.items():
+            # A named scope that has emptied leaves nothing behind.
+            packed = (
+                ""
+                if scope_stats == ScopeStats() or (scope and scope_stats.head == scope_stats.next)
+                else scope_stats.pack()
+            )
+            if packed != self._packed_stats_by_scope[scope]:
+                self.changes.stats_by_scope[scope] = packed
+        self.changes.state = self.state._replace(next=self.next_number, records=self.record_count, clock=self.clock)
+        return self.changes
+
+    def settle_clusters(self) -> None:
+        """Gives the arrivals so far their counts."""
+        moves = self._moves
+        self._moves = []
+        self._moves_by_ranking.clear()
+        if moves:
+            clusters.settle(self, self.changes, moves)

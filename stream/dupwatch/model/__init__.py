@@ -1,0 +1,33 @@
+"""Defines the types that go into the detector and come out of it."""
+
+from dupwatch.model.posts import (
+    MAX_AUTHOR_BYTES,
+    MAX_ID_BYTES,
+    MAX_SCOPE_BYTES,
+    MAX_TEXT_CHARACTERS,
+    Id,
+    Place,
+    Post,
+    Time,
+    fault_in,
+)
+from dupwatch.model.verdicts import STATUSES, Match, MatchKind, Status, Verdict, Wave, similarity
+
+__all__ = [
+    "MAX_AUTHOR_BYTES",
+    "MAX_ID_BYTES",
+    "MAX_SCOPE_BYTES",
+    "MAX_TEXT_CHARACTERS",
+    "STATUSES",
+    "Id",
+    "Match",
+    "MatchKind",
+    "Place",
+    "Post",
+    "Status",
+    "Time",
+    "Verdict",
+    "Wave",
+    "fault_in",
+    "similarity",
+]

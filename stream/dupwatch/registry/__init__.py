@@ -1,1 +1,0 @@
-"""Messages in Confluent's framing, and the schema registry that explains them."""

@@ -1,0 +1,153 @@
+"""Applies a journal entry to each shard, through lua/apply.lua. This is the last of a writer's four steps."""
+
+from collections.abc import Callable, Mapping, Sequence
+from itertools import accumulate, chain
+from typing import Any
+
+import numpy as np
+
+from dupwatch.client import wire
+from dupwatch.client.connection import Connection
+from dupwatch.client.wire import Command, Packed
+from dupwatch.judging.changes import Changes, Postings
+from dupwatch.store.journal import Entry
+from dupwatch.store.layout import Layout, addresses, parent_of
+from dupwatch.store.scripts import sha
+from dupwatch.store.snapshot import ranked_member
+from dupwatch.store.tables import field_of, page_edits, set_members, set_names
+from dupwatch.support.arrays import as_array, parts
+from dupwatch.support.iteration import batched, grouped
+
+# A large entry goes in several calls, so that none keeps Redis from its other clients for long.
+_MEMBERS_A_STEP = 500
+_MEMBERS_A_CALL = 1250
+_MOST_PAIRS = 2000  # Lua unpacks at most 8,000 values at once
+
+
+class _Steps:
+    """Collects the keys and arguments of the script calls for one shard."""
+
+    def __init__(self) -> None:
+        self._calls: list[tuple[list[Packed], list[Any]]] = [([], [])]
+        self._members = 0
+
+    def make_room(self, members: int) -> None:
+        """Steps between two of these go into one call, so readers see them happen together."""
+        if self._members and self._members + members > _MEMBERS_A_CALL:
+            self._calls.append(([], []))
+            self._members = 0
+        self._members += members
+
+    def add(self, name: str, keys: Sequence[str] | Packed, arguments: Sequence[Any]) -> None:
+        all_keys, all_arguments = self._calls[-1]
+        all_keys.append(keys if isinstance(keys, Packed) else wire.arguments(keys))
+        all_arguments += (name, len(arguments), *arguments)
+
+    def write(self, adding: str, removing: str, key: str, values: dict[Any, Any]) -> None:
+        """Into a hash or a sorted set. None removes."""
+        kept = [pair if adding == "HSET" else pair[::-1] for pair in values.items() if pair[1] is not None]
+        for some in batched(kept, _MOST_PAIRS) if kept else ():
+            self.add(adding, [key], list(chain.from_iterable(some)))
+        if len(kept) < len(values):
+            for gone in batched((name for name, value in values.items() if value is None), _MOST_PAIRS):
+                self.add(removing, [key], gone)
+
+    def commands(self, mark: str, expected: int, entry: Entry) -> list[Command]:
+        found: list[Command] = []
+        for part, (keys, arguments) in enumerate(self._calls):
+            # What the journal has accepted must go in, even if Redis has filled up since.
+            head = ["EVALSHA", sha("apply", runs_when_full=True), 1 + sum(some.size for some in keys), mark]
+            state = entry.mark.packed_state() if part == len(self._calls) - 1 else ""
+            tail = [expected, part, entry.mark.position, state, *arguments]
+            found.append(wire.joined(wire.arguments(head), *keys, wire.arguments(tail)))
+        return found
+
+
+def commands(layout: Layout, entry: Entry, expected: Mapping[int, int]) -> dict[int, list[Command]]:
+    """For each of these shards. They do nothing unless it is at the position given for it."""
+    shards = [_Steps() for _ in layout.marks]
+    changes = entry.changes
+    lists, places = (column.tolist() for column in layout.record_place(as_array(changes.records)))
+    for number, edits in grouped(lists, zip(places, changes.records.values(), strict=True)).items():
+        shards[number % layout.shard_count].make_room(len(edits))
+        shards[number % layout.shard_count].add("records", [layout.list_key(number)], list(chain.from_iterable(edits)))
+    _file(
+        layout=layout, shards=shards, postings=changes.filed, buckets=entry.buckets_before, action="add", command="SADD"
+    )
+    _file(
+        layout=layout,
+        shards=shards,
+        postings=changes.unfiled,
+        buckets=entry.buckets_before,
+        action="remove",
+        command="SREM",
+    )
+    # Splits must be in the last call, whose mark tells readers of them.
+    for steps in shards if entry.buckets_before < entry.mark.buckets else ():
+        steps.make_room(_MEMBERS_A_CALL // layout.shard_count)
+    _rank_and_count(layout, shards, changes)
+    for bucket in range(entry.buckets_before, entry.mark.buckets):
+        _split(layout, shards, bucket)
+    return {shard: shards[shard].commands(layout.marks[shard], at, entry) for shard, at in expected.items()}
+
+
+def send(connection: Connection, calls: Mapping[int, list[Command]]) -> Callable[[], dict[int, list[int]]]:
+    """Returns the function that waits for each shard's position, and for whether these calls took it there."""
+    receive = connection.send(list(chain.from_iterable(calls.values())), confirm=True)
+
+    def last_replies() -> dict[int, list[int]]:
+        replies = receive()
+        ends = accumulate(map(len, calls.values()))
+        return {shard: replies[end - 1] for shard, end in zip(calls, ends, strict=True)}
+
+    return last_replies
+
+
+def _file(layout: Layout, shards: list[_Steps], postings: Postings, buckets: int, action: str, command: str) -> None:
+    if not postings.keys:
+        return
+    keys, numbers = postings.pairs()
+    at = addresses(keys, buckets)
+    # A shard's sets get a label below those of the hashes.
+    labels = np.where(layout.is_in_set(at), layout.shard_of(at) - layout.shard_count, layout.page_hash(at))
+    for label, all_rows in parts(labels):
+        shard = label % layout.shard_count
+        for start in range(0, len(all_rows), _MEMBERS_A_STEP):
+            rows = all_rows[start : start + _MEMBERS_A_STEP]
+            shards[shard].make_room(len(rows))
+            if label < 0:
+                members = set_members(keys[rows], numbers[rows])
+                shards[shard].add("sets", set_names(layout, shard, at[rows]), [command, members])
+            else:
+                edits = page_edits(keys[rows], numbers[rows], at[rows])
+                shards[shard].add("pages", [layout.hash_key(label)], [action, *edits])
+
+
+def _rank_and_count(layout: Layout, shards: list[_Steps], changes: Changes) -> None:
+    for name, times in changes.rankings.items():
+        members = {ranked_member(number): time for number, time in times.items()}
+        shards[layout.shard_of_name(name)].write("ZADD", "ZREM", layout.ranking(name), members)
+    for name, counts in changes.counts.items():
+        members = {member.encode(): count or None for member, count in counts.items()}
+        shards[layout.shard_of_name(name)].write("ZADD", "ZREM", layout.ranking(name), members)
+    emptied = {name: 0 for name, size in changes.sizes.items() if not size}
+    for key, adding, removing, values in (
+        ("scopes", "HSET", "HDEL", changes.stats_by_scope),
+        ("sizes", "ZADD", "ZREM", changes.sizes),
+        ("growth", "ZADD", "ZREM", changes.latest | emptied),
+    ):
+        for shard, names in grouped(list(map(layout.shard_of_name, values)), values).items():
+            some = {name: values[name] or None for name in names}
+            shards[shard].write(adding, removing, layout.prefixes[shard] + key, some)
+
+
+def _split(layout: Layout, shards: list[_Steps], bucket: int) -> None:
+    parent, bit = parent_of(bucket)
+    pair = (parent << 8, bucket << 8)
+    steps = shards[layout.shard_of(bucket << 8)]
+    hashes = [layout.hash_key(layout.page_hash(at)) for at in pair]
+    for table in layout.tables:
+        if table in layout.set_tables:
+            steps.add("split_set", [layout.segment_set(at | table) for at in pair], [bit])
+        else:
+            steps.add("split_page", hashes, [bit, *(field_of(at | table) for at in pair)])

@@ -1,0 +1,48 @@
+"""Holds helpers for NumPy arrays, in which texts, keys and fingerprints travel by the batch."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def as_array(values: Collection[int]) -> Array:
+    return np.fromiter(values, np.int64, len(values))
+
+
+def distinct(values: Array) -> Array:
+    """In order. Several times quicker than `np.unique` for so few."""
+    ordered = np.sort(values)
+    return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
+
+
+def parts(labels: Array) -> Iterator[tuple[int, Array]]:
+    """Each label, with the rows that have it."""
+    order = labels.argsort(kind="stable")
+    ordered = labels[order]
+    start = 0
+    while start < len(order):
+        end = int(ordered.searchsorted(ordered[start], "right"))
+        yield int(ordered[start]), order[start:end]
+        start = end
+
+
+def rows_as_bytes(table: Array) -> list[bytes]:
+    width = table.shape[1] * table.itemsize
+    return np.frombuffer(table.tobytes(), f"V{width}").tolist() if width else [b""] * len(table)
+
+
+def as_codes(texts: Sequence[str]) -> tuple[Array, Array]:
+    """All their code points, and where each text ends."""
+    codes = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), np.uint32)
+    return codes, np.fromiter(accumulate(map(len, texts)), np.int64, len(texts))
+
+
+def as_texts(codes: Array, ends: Array) -> list[str]:
+    bounds = [0, *ends.tolist()]
+    joined = codes[: bounds[-1]].tobytes().decode("utf-32-le", "surrogatepass")
+    return [joined[start:end] for start, end in pairwise(bounds)]

@@ -1,0 +1,16 @@
+"""Converts what the library returns to JSON."""
+
+import dataclasses
+import json
+from datetime import datetime
+from typing import Any
+
+from dupwatch.support import times
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(value, default=_plain)
+
+
+def _plain(value: Any) -> Any:
+    return times.spelt(value) if isinstance(value, datetime) else dataclasses.asdict(value)

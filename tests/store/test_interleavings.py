@@ -1,0 +1,210 @@
+"""However writers interleave, pause and crash, the verdicts are the model's in the order of the journal."""
+
+import contextlib
+import functools
+import os
+import random
+import threading
+from collections import defaultdict
+
+import pytest
+
+from dupwatch import Detector, Index, Post
+from dupwatch.client.connection import Connection
+from dupwatch.client.topology import slot_of
+from dupwatch.client.wire import tagged
+from dupwatch.engine import pipeline, upkeep
+from dupwatch.fingerprinting.fingerprinter import Fingerprinter
+from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.judging import decisions, maintenance
+from dupwatch.matching import fingerprinted
+from dupwatch.settings import create
+from dupwatch.store import applying, commits, writer
+from tests.model import Model
+from tests.support.posts import BRIDGE, distinct, sentence
+
+SETTINGS = {"disguises": False, "wave_size": 2, "weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
+TEXTS = [shape(f"{text} {ending}") for _, text in distinct(2) for ending in "abc" for shape in (str, str.upper)]
+# Four variants of one form letter, one of them also with a further word.
+FORM_LETTERS = [f"{sentence(100, 18)} {sentence(101 + number, 9)}" for number in range(4)]
+FORM_LETTERS += [FORM_LETTERS[0].upper(), f"{FORM_LETTERS[0]} a"]
+HEAD = "dupwatch:{default}:head"
+
+
+@functools.cache
+def traits_of(text):
+    batch = Fingerprinter(create(SETTINGS)).fingerprint([Post("-", text)], Frequencies())
+    return fingerprinted.traits_of(batch, create(SETTINGS))[0] if text else None
+
+
+class Crash(BaseException):
+    pass
+
+
+class Stage:
+    """Lets one actor run at a time. It may change actors, or crash one, between any two commands to Redis."""
+
+    def __init__(self, rng, client, clock, monkeypatch):
+        self._rng, self._client, self._clock = rng, client, clock
+        self._cues, self._paused, self._local = {}, threading.Semaphore(0), threading.local()
+        self._send, self._errors = Connection.send, []
+        self.journal, self.crashes = [], 0  # of the journal: each decision that was committed, with its result
+        monkeypatch.setattr(
+            Connection, "send", lambda *arguments, **options: self._send_in_pieces(*arguments, **options)
+        )
+        for module, name in ((decisions, "decide"), (maintenance, "forget")):
+            monkeypatch.setattr(module, name, functools.partial(self._noting, getattr(module, name)))
+
+    def _noting(self, decide, transaction, *rest, **arguments):
+        result = decide(transaction, *rest, **arguments)
+        self._local.decided = (transaction.now, arguments, result)
+        return result
+
+    def _send_in_pieces(self, connection, commands, confirm=False):
+        """Commands keep their order only within a hash tag, as on a Cluster."""
+        if threading.current_thread() not in self._cues:
+            return self._send(connection, commands, confirm)
+        if commands and commands[0][0] == "XREAD":  # nobody else can run while it blocks
+            commands = [("XREAD", *commands[0][3:])]
+        ranks = defaultdict(self._rng.random)
+        order = sorted(range(len(commands)), key=lambda row: ranks[slot_of(tagged(commands[row]))])
+        cut, replies = self._rng.randint(0, len(order)), {}
+        for rows in filter(None, (order[:cut], order[cut:])):
+            self._give_way()
+            before = self._client.hget(HEAD, "position")
+            replies.update(zip(rows, self._send(connection, [commands[row] for row in rows])(), strict=True))
+            if before != self._client.hget(HEAD, "position") and self._local.decided:
+                self.journal.append(self._local.decided)
+                self._local.decided = None
+        return lambda: [replies[row] for row in range(len(commands))]
+
+    def _give_way(self):
+        self._paused.release()
+        self._cues[threading.current_thread()].acquire()
+        if self._rng.random() < 0.01:
+            self.crashes += 1
+            self._local.decided = None
+            raise Crash
+
+    def _act(self, actor):
+        self._cues[threading.current_thread()].acquire()
+        self._local.decided = None
+        try:
+            actor()
+        except BaseException as error:
+            self._errors.append(error)
+        del self._cues[threading.current_thread()]
+        self._paused.release()
+
+    def play(self, actors):
+        for actor in actors:
+            self._cues[thread := threading.Thread(target=self._act, args=(actor,), daemon=True)] = threading.Semaphore(
+                0
+            )
+            thread.start()
+        while self._cues:
+            thread = self._rng.choice(list(self._cues))
+            for _ in range(self._rng.choice([1, 1, 2, 5, 60])):  # a long run is a long pause for the others
+                if thread in self._cues:
+                    self._cues[thread].release()
+                    self._paused.acquire()
+            self._clock.now += self._rng.choice([0] * 12 + [1, 4])
+            if self._rng.random() < 0.3:  # a turn runs out
+                self._client.zpopmin("dupwatch:{default}:queue")
+        if self._errors:
+            raise self._errors[0]
+
+
+SEEDS = range(int(os.environ.get("INTERLEAVINGS", 24)))
+
+
+@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in SEEDS])
+def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, open_detector, index, seed):
+    rng = random.Random(seed)
+    cap, shards, scopes = rng.choice([0, 0, 4]), rng.choice([1, 3]), rng.choice([[""], ["", "s"]])
+    monkeypatch.setattr(pipeline, "_BLOCK", 2)
+    monkeypatch.setattr(upkeep, "ROUND_SECONDS", 9999)
+    monkeypatch.setattr(writer, "_OWNER_SECONDS", 0)
+    monkeypatch.setattr(writer, "_POLL_SECONDS", 0)
+    monkeypatch.setattr(commits, "_KEPT_MICROSECONDS", rng.choice([0, 10**9]))
+    monkeypatch.setattr(commits, "RECORDS_PER_BUCKET", rng.choice([0, 32]))  # with 0, buckets split at every commit
+    monkeypatch.setattr(applying, "_MEMBERS_A_CALL", rng.choice([8, 1000]))
+    monkeypatch.setattr("dupwatch.store.frequencies._SYNC_SECONDS", 9999)
+    has_templates = seed % 3 > 0
+    texts = [*FORM_LETTERS * 2, *TEXTS[:3]] if seed % 3 == 1 else TEXTS
+    texts = texts + [""] * (0 if cap else 2)
+    log = [
+        Post(
+            str(rng.randrange(7)),
+            rng.choice(texts),
+            scope=rng.choice(scopes),
+            origin=("log", at),
+            author=rng.choice(["", *"xyz"]),
+        )
+        for at in range(60)
+    ]
+    spares = [open_detector(**SETTINGS, max_posts=cap, shards=shards, templates=has_templates) for _ in range(3)]
+    stage, told = Stage(rng, server.client, clock, monkeypatch), []
+
+    def judge(detector):
+        at = 0
+        while at < len(log):
+            posts = log[at : at + rng.randint(1, 5)]
+            try:
+                told.extend(zip(posts, detector.check_many(posts), strict=True))
+                at += rng.choice([len(posts)] * 3 + [7, -min(at, 3)])
+            except Crash:  # its successor knows nothing of what it was doing
+                detector._pipeline._writer = detector._index.writer()
+
+    def tend():
+        for _ in range(8):
+            with contextlib.suppress(Crash):
+                if rng.random() < 0.6:
+                    index.forget(rng.sample("0123456", 2), scope=rng.choice(scopes))
+                else:
+                    index.prune()
+
+    stage.play([*(functools.partial(judge, detector) for detector in spares), tend])
+
+    model, said = Model(traits_of, spares[0].settings, 10_000, cap), defaultdict(set)
+    for now, arguments, result in stage.journal:
+        if "ids" in arguments:
+            model.forget(**arguments)
+        for post, outcome in zip(arguments["posts"], result.outcomes, strict=True) if "posts" in arguments else ():
+            verdict = model.judge(now, post.scope, post.id, post.text, post.origin[1], post.author)
+            assert (
+                outcome
+                and (outcome.duplicate_of, outcome.cluster, outcome.distance, outcome.match, *outcome.counts[:2])
+            ) == verdict
+            said[post.origin].add(verdict or (None,) * 6)
+    for post, verdict in told:
+        found = (verdict.duplicate_of, verdict.cluster, verdict.distance, verdict.match)
+        assert (*found, verdict.copies, verdict.authors) in said[post.origin]
+    assert (len(told) > 60, stage.crashes > 0) == (True, True)
+
+    assert index.check().problems == []
+    index.forget(["none"])  # brings up what a crash left unapplied
+    index.prune()
+    model.expire(clock.now * 1000)
+    living = [post for post in model.held if post.verdict]
+    assert index.totals().posts == len(living)
+    for post in living:
+        assert index.show(post.id, scope=post.scope).text == post.text
+        family = [other.id for other in living if (other.scope, other.cluster) == (post.scope, post.cluster)]
+        assert [member.id for member in index.cluster(post.cluster, scope=post.scope)] == family or len(family) == 1
+
+
+def test_a_writer_that_wakes_from_a_pause_brings_back_nothing_forgotten(server, monkeypatch):
+    start_applying = writer.Writer.start_applying
+
+    def pause_before_applying(self):
+        if self._unapplied:
+            monkeypatch.undo()
+            assert index.forget(["a"]) == 1
+        start_applying(self)
+
+    with Detector(server.url, shards=3) as detector, Index(server.url) as index:
+        detector.check("first", "hello")
+        monkeypatch.setattr(writer.Writer, "start_applying", pause_before_applying)
+        assert detector.check("a", BRIDGE).status == "original"
+        assert (detector.lookup(BRIDGE), index.totals().posts, index.check().problems) == ([], 1, [])
