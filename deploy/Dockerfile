@@ -8,7 +8,7 @@ FROM python:3.12-slim
 RUN useradd --uid 10001 --create-home dupwatch
 COPY --from=build /venv /venv
 COPY stream/dupwatch/demo/feed.jsonl /app/feed.jsonl
-# The kernel is compiled for the processor that it runs on, so at the first start and not here.
+# The hot loops are compiled for the processor that they run on, so at the first start and not here.
 ENV PATH=/venv/bin:$PATH NUMBA_CACHE_DIR=/tmp/numba
 USER 10001
 WORKDIR /home/dupwatch
