@@ -85,6 +85,7 @@ class Shape(NamedTuple):
 
 KNOWN = [
     Shape("", "#tag ", "#end?"),
+    Shape("", "a ", ""),
     Shape("k", "\u0308\u0323", ""),
     Shape("א", "\u05b1\u05b0", ""),
     Shape("ཀ", "\u0f72\u0f71", ""),
@@ -124,6 +125,12 @@ def cleaners() -> Iterator[tuple[str, Callable[[str], object]]]:
     for stated in ({}, {"profile": "posts"}, {"keep_links": True, "keep_mentions": True}):
         cleaner = Cleaner(create(stated))
         yield f"cleaning with {stated}", lambda text, cleaner=cleaner: cleaner.wordings([text])
+
+
+def differences_from_a_variant(text: str) -> object:
+    """As the report and the page mark them. Unlike texts take longest, so the variant has other words between."""
+    start = text[: len(text) // 16]  # they mark a few thousand characters at most
+    return differences.marked(start, start.replace(" ", " b "))
 
 
 def seconds(step: Callable[[str], object], text: str, tries: int = 1) -> float:
@@ -177,7 +184,7 @@ def fuzzed(seed: int, duration: float) -> Iterator[Shape]:
 
 
 def faults(checks: Checks, seed: int, duration: float) -> Iterator[str]:
-    steps = dict([*patterns(), *cleaners()])
+    steps = dict([*patterns(), *cleaners(), ("marking differences", differences_from_a_variant)])
     tried = 0
     costs: dict[Shape, float] = {}
     for shape in itertools.chain(shapes(), fuzzed(seed, duration)):

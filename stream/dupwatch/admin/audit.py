@@ -43,10 +43,12 @@ class CheckReport:
 
 def check(reader: Reader, writer: Writer | None) -> CheckReport:
     """With a writer, it repairs."""
-    problems = remaining = list(_Audit(reader, writer).problems())
+    problems = list(_Audit(reader, writer).problems())
+    remaining = problems
     # One repair can uncover another, such as a count that can be taken only while nothing changes.
     for _ in range(_REPAIR_ROUNDS if writer else 0):
-        remaining = remaining and list(_Audit(reader, writer).problems())
+        if remaining:
+            remaining = list(_Audit(reader, writer).problems())
     is_readable = not any(problem.kind == "wrong type" for problem in remaining)
     posts = sum(scope_stats.posts for scope_stats in reader.stats_by_scope().values()) if is_readable else 0
     return CheckReport(not remaining, posts, problems, bool(problems) and not remaining)
@@ -81,7 +83,7 @@ class _Audit:
         yield from self._check_counts(start.position)
 
     def _inspect(self, inspection: Callable[..., Findings], *arguments: Any) -> Findings:
-        """An inspection also drafts its remedies, which only a repair commits."""
+        """An inspection also prepares its remedies, which only a repair commits."""
         inspect = functools.partial(inspection, self._layout, *arguments)
         now = self._reader.store.now()
         findings = self._reader.settled(lambda snapshot: inspect(Transaction(snapshot, self._reader.settings, now)))
@@ -143,8 +145,10 @@ class _Audit:
                 self._authors[counts_name(ranking)][AUTHOR_MARK + author] += 1
             self._records += len(findings.records)
             for record in findings.records:
-                self._counted[record.scope].posts += record.role != Role.BLANK
-                self._counted[record.scope].duplicates += record.duplicate_of is not None
+                if record.role != Role.BLANK:
+                    self._counted[record.scope].posts += 1
+                if record.duplicate_of is not None:
+                    self._counted[record.scope].duplicates += 1
 
     def _check_sets(self) -> Iterator[Problem]:
         for keys in batched(self._keys["segment"], 500):
@@ -183,11 +187,16 @@ class _Audit:
             found = list(postings_in(address, members))
             shard = self._layout.shard_of(address)
             counts = range(before[shard].buckets, after[shard].buckets + 1)
-            sound = {filing for filing in found if filing and any(addresses(filing[0], n) == address for n in counts)}
+            sound = {
+                posting for posting in found if posting and any(addresses(posting[0], n) == address for n in counts)
+            }
             postings += sound
             if len(sound) < len(found):
                 yield Problem("stray member", _shown(key), "a member is malformed, repeated or in the wrong bucket")
-                self._remove(*(("HDEL", key, field_of(address)) if isinstance(members, bytes) else ("UNLINK", key)))
+                if isinstance(members, bytes):
+                    self._remove("HDEL", key, field_of(address))
+                else:
+                    self._remove("UNLINK", key)
                 if self._writer:
                     self._inspect(inspections.records, sorted({number for _, number in sound}))
         for some in batched(postings, 1024):
@@ -244,7 +253,9 @@ class _Audit:
     def _check_counts(self, position: int) -> Iterator[Problem]:
         """Possible only if nothing has changed since the counting began."""
         for name, size in self._in_rankings.items():
-            self._counted[scope_of_ranking(name)].clusters += size > 1 and name.startswith("cluster:")
+            counted = self._counted[scope_of_ranking(name)]
+            if size > 1 and name.startswith("cluster:"):
+                counted.clusters += 1
         scopes = {scope: self._counted[scope] for scope in (*self._reader.stats_by_scope(), *self._counted)}
         if self._reader.snapshot().latest.position == position:
             yield from self._inspect(inspections.counts, position, self._records, scopes).problems

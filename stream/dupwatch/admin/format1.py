@@ -178,7 +178,8 @@ def upgraded(store: Store, meta: Meta, shards: int | None = None) -> Meta:
             while copied != (old := fence(store)):  # an old worker may have been opening a scope
                 if not copied:
                     _remove(store, _DERIVED)  # to make room
-                copy(store, copied := old, store, meta)
+                copied = old
+                copy(store, copied, store, meta)
             store.swap(key, "busy", MIGRATING, busy="")
         meta = store.require()
     if meta.has_leftovers:

@@ -39,7 +39,7 @@ class Findings:
 
 
 def records(layout: Layout, numbers: Sequence[int], transaction: Transaction) -> Findings:
-    """Each is readable, within its scope's bounds, and wherever it belongs."""
+    """Checks that each record is readable, within its scope's bounds, and wherever it belongs."""
     findings = Findings()
     stored = _readable(transaction, numbers)
     for number in numbers:
@@ -68,7 +68,8 @@ def records(layout: Layout, numbers: Sequence[int], transaction: Transaction) ->
                 transaction.rank(name, number, record.time)
             else:
                 findings.rankings.append(name)
-                findings.authors += [(name, record.author)] if record.author and name.startswith("cluster:") else []
+                if record.author and name.startswith("cluster:"):
+                    findings.authors.append((name, record.author))
         if record.role == Role.INDEXED:
             has_twin.add((record.scope, record.digest))
         elif record.role == Role.COPY and (record.scope, record.digest) not in has_twin:
@@ -97,7 +98,7 @@ def _check_bounds(layout: Layout, transaction: Transaction, record: Record, find
 
 
 def postings(layout: Layout, suspects: Sequence[tuple[int, int]], transaction: Transaction) -> Findings:
-    """Each pair of a key and a number that is still filed belongs to a record."""
+    """Checks that each pair of a key and a number that is still filed belongs to a record."""
     findings = Findings()
     transaction.load_filed(key for key, _ in suspects)
     stored = _readable(transaction, [number for _, number in suspects])
@@ -111,7 +112,7 @@ def postings(layout: Layout, suspects: Sequence[tuple[int, int]], transaction: T
 
 
 def ranks(layout: Layout, suspects: Sequence[tuple[str, int]], transaction: Transaction) -> Findings:
-    """Each pair of a ranking and a number that is still there belongs to a record."""
+    """Checks that each pair of a ranking and a number that is still there belongs to a record."""
     findings = Findings()
     absent = _absent(transaction, suspects)
     stored = _readable(transaction, [number for _, number in suspects])
@@ -146,10 +147,12 @@ def counts(
 
 
 def authors(layout: Layout, position: int, counted: dict[str, dict[str, int]], transaction: Transaction) -> Findings:
-    """`counted` has what each member of some clusters' counts should be."""
+    """Checks the counts of authors. `counted` has what each member of some clusters' counts should be."""
     findings = Findings()
     stored = _snapshot(transaction).counts(counted)
-    for name, right in counted.items() if _snapshot(transaction).position == position else ():
+    if _snapshot(transaction).position != position:
+        return findings
+    for name, right in counted.items():
         for changes in transaction.overlays:
             stored[name] |= changes.counts.get(name, {})
         if wrong := {member: count for member, count in right.items() if stored[name][member] != count}:

@@ -133,9 +133,9 @@ def _memory(reader: Reader, sets: Sequence[str], mark: Mark) -> int:
         return int(sum(size + _KEY_OVERHEAD for size in found if size) * population / max(1, len(names)))
 
     # Were there no gaps, the records would fill the latest lists.
-    lists = -(-mark.state.records // RECORDS_PER_LIST)
+    lists = math.ceil(mark.state.records / RECORDS_PER_LIST)
     last = mark.state.next // RECORDS_PER_LIST
-    hashes = -(-mark.buckets // (FIRST_BUCKETS * layout.shard_count)) * layout.shard_count
+    hashes = math.ceil(mark.buckets / (FIRST_BUCKETS * layout.shard_count)) * layout.shard_count
     total = usage(sets, mark.buckets * len(layout.set_tables))
     total += usage([layout.hash_key(at) for at in _spread(hashes)], hashes)
     total += usage([layout.list_key(max(0, last - at)) for at in _spread(lists)], lists)
@@ -185,7 +185,7 @@ def _segment_keys_in(reader: Reader, scope: str) -> Iterator[int]:
 def segments(reader: Reader, scope: str, fingerprint: bytes) -> list[Segment]:
     values = reader.settings.segment_keys(fingerprint)
     under = keys.search_keys(scope, values, reader.settings)
-    digits = -(-reader.settings.segment_bits // 4)
+    digits = math.ceil(reader.settings.segment_bits / 4)
     buckets = reader.snapshot().latest.buckets
     sets = [reader.layout.segment_set(addresses(key, buckets)) for key in under]
 

@@ -1,10 +1,10 @@
 """Shows a reader which parts of two texts are shared, and why a post matched."""
 
 from dataclasses import dataclass
-from difflib import SequenceMatcher
 from typing import Protocol
 
 import regex
+from rapidfuzz.distance import Indel, Levenshtein
 
 from dupwatch.cleaning.characters import fold
 from dupwatch.model import MatchKind
@@ -16,7 +16,8 @@ _TOKEN = regex.compile(
     r"|\p{Regional_Indicator}{1,2}|\X)\s*",  # for a flag, \X would count back over all the flags before it
     regex.V1,
 )
-_EXACT_UP_TO = 2000
+# The longest common subsequence takes a bit of memory for each pair of words. Levenshtein's alignment does not.
+_MOST_PAIRS_OF_WORDS = 100_000_000
 _WORDS_PAST_THE_END = 3
 
 
@@ -62,8 +63,8 @@ def marked(first: str, second: str) -> tuple[list[Piece], list[Piece]]:
     """Each text as consecutive pieces, with whether the other has that piece too."""
     tokens = _TOKEN.findall(first), _TOKEN.findall(second)
     words = [[fold(token) or token.strip() for token in side] for side in tokens]
-    matcher = SequenceMatcher(None, words[0], words[1], autojunk=len(words[1]) > _EXACT_UP_TO)
-    changes = matcher.get_opcodes()
+    metric = Indel if len(words[0]) * len(words[1]) <= _MOST_PAIRS_OF_WORDS else Levenshtein
+    changes = metric.opcodes(words[0], words[1]).as_list()
     return (
         [Piece("".join(tokens[0][start:end]), tag == "equal") for tag, start, end, _, _ in changes if end > start],
         [Piece("".join(tokens[1][start:end]), tag == "equal") for tag, _, _, start, end in changes if end > start],

@@ -116,7 +116,8 @@ def print_verdicts(verdicts: Iterable[tuple[Verdict, str]]) -> None:
 
     lines = []
     for verdict, text in verdicts:
-        lines.append(line := verdict_line(verdict, text))
+        line = verdict_line(verdict, text)
+        lines.append(line)
         if not verdict.reason:  # which wraps instead
             line.truncate(console().width, overflow="ellipsis")
     console().print(Text("\n").join(lines), soft_wrap=True)

@@ -75,7 +75,8 @@ class Patience:
                 result = action(*arguments)
             except UnavailableError as error:
                 # Kept here too, since another thread's success may say nothing of this action.
-                self.note_failure(failing_since := min(failing_since, asked_at))
+                failing_since = min(failing_since, asked_at)
+                self.note_failure(failing_since)
                 if self._has_given_up or pause > self._left():
                     raise
                 self.retries += 1

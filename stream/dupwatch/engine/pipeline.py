@@ -72,7 +72,8 @@ class Pipeline:
         search_keys = keys.of_many([""], self._fingerprinter.fingerprint([post], Frequencies()).keys, settings)
         candidate_index = CandidateIndex(search_keys, settings)
         candidate_index.search(0, file_as=1)
-        candidate_index.remove(postings := candidate_index.take_postings())
+        postings = candidate_index.take_postings()
+        candidate_index.remove(postings)
         candidate_index.add(postings)
         candidate_index.candidates([0], 2)
 

@@ -64,7 +64,8 @@ class Fingerprinter:
     def fingerprint(self, posts: Sequence[Post], frequencies: Frequencies) -> Batch:
         """Posts must be valid; `runs` cuts many into batches of a safe size."""
         settings = self._settings
-        wordings = self._cleaner.wordings(texts := ["" if post.features is not None else post.text for post in posts])
+        texts = ["" if post.features is not None else post.text for post in posts]
+        wordings = self._cleaner.wordings(texts)
         digests = [hashlib.blake2b(wording.encode(), digest_size=8).digest() for wording in wordings]
         skipped = list(map(self._cleaner.reason_to_skip, texts, wordings))
         own = {row: self._own_features(post.features) for row, post in enumerate(posts) if post.features is not None}

@@ -177,7 +177,8 @@ def near(
 
 def near_record(view: View, record: Record, limit: int, lists: Lists, without: str = "") -> list[Match]:
     """The post of the same wording may be under no search key, if those were full. Only it has the wording."""
-    view.load_filed(under := keys.content_keys(replace(record, omitted=b""), view.settings))
+    under = keys.content_keys(replace(record, omitted=b""), view.settings)
+    view.load_filed(under)
     _, indexed = view.twin(record.scope, record.digest) or (0, record)
     return near(
         view=view,

@@ -204,7 +204,8 @@ def _shortlist(table: Array, links: Array, places: Array, limits: Array) -> tupl
         if votes[leader] <= faint or (votes[leader] < _CERTAIN and not room):
             return chosen, votes[leader] > faint
         chosen.append(numbers[leader])
-        room = room - (votes[leader] < _CERTAIN)
+        if votes[leader] < _CERTAIN:
+            room -= 1
         votes[leader] = 0
 
 

@@ -123,7 +123,9 @@ class _Cluster:
                 move.record.counts = self._counts_for(move, move.window)
             if not self._size:
                 self._set(ANNOUNCED, 0)
-        self._scope_stats.clusters += (self._size > 1) - was_cluster
+        is_cluster = self._size > 1
+        if is_cluster != was_cluster:
+            self._scope_stats.clusters += 1 if is_cluster else -1
         return self._size
 
     def _rank(self, number: int, record: Record, step: int) -> None:
@@ -135,7 +137,8 @@ class _Cluster:
         if record.author:
             posts = self._counts[AUTHOR_MARK + record.author]
             self._set(AUTHOR_MARK + record.author, posts + step)
-            self._set(AUTHORS, self._counts[AUTHORS] + (posts + step > 0) - (posts > 0))
+            other_authors = self._counts[AUTHORS] - 1 if posts > 0 else self._counts[AUTHORS]
+            self._set(AUTHORS, other_authors + 1 if posts + step > 0 else other_authors)
 
     def _set(self, member: str, count: int) -> None:
         self._changes.counts.setdefault(self.counts_name, {})[member] = self._counts[member] = max(0, count)

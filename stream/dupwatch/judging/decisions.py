@@ -71,7 +71,8 @@ def start_loading(transaction: Transaction, batch: Batch, lists: Lists) -> Calla
     new = dict[int, int]()
     for row, post in enumerate(batch.posts):
         known += transaction.filed[post.id_key]
-        twins += (found := transaction.filed[post.text_key])
+        found = transaction.filed[post.text_key]
+        twins += found
         if not found and not post.is_blank:
             new.setdefault(post.text_key, row)
     candidates = searches.candidates_of(list(new.values()))

@@ -90,7 +90,8 @@ def sweep(transaction: Transaction, scope: str, most: int) -> int:
         elif must_go and len(doomed) < most:
             doomed += [*ahead, (number, record)]
             ahead.clear()
-            leaving += record.role != Role.BLANK
+            if record.role != Role.BLANK:
+                leaving += 1
         else:
             break
     else:

@@ -71,7 +71,8 @@ class Transaction(View):
             holder = self.twin(record.scope, record.digest) if record.text else None
             if holder and kept_texts.share(record, holder[1]):
                 self.put(*holder)
-        self._count(scope_stats, move := Move(number, record, +1, match))
+        move = Move(number, record, +1, match)
+        self._count(scope_stats, move)
         return move
 
     def remove(self, *doomed: Stored) -> None:

@@ -15,7 +15,11 @@ from dupwatch.kafka.topics import dead_topic, partition_count
 
 log = logging.getLogger("dupwatch")
 
-_MARKS = ORIGIN, _REASON, _PART, _CUT = "dupwatch.origin", "dupwatch.reason", "dupwatch.part", "dupwatch.cut"
+ORIGIN = "dupwatch.origin"
+_REASON = "dupwatch.reason"
+_PART = "dupwatch.part"
+_CUT = "dupwatch.cut"
+_MARKS = (ORIGIN, _REASON, _PART, _CUT)
 _SMALLEST_PART = 256
 _RESEND_BATCH = 200
 

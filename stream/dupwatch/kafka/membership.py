@@ -63,7 +63,8 @@ class Member:
         )
         self.missed = dict.fromkeys(group.topics, 0)
         self._topic_ids = dict.fromkeys(group.topics, "")  # of those that exist
-        self._answered_at = self._placed_at = time.time()
+        self._answered_at = time.time()
+        self._placed_at = self._answered_at
         self._places: dict[TopicPartition, Place] = {}
         # What the places were found for, and those that the broker has since refused.
         self._placed: tuple[object, dict[str, str]] = (None, {})
@@ -116,7 +117,8 @@ class Member:
                 records += taken
                 size += batches.size_of(taken[0])
                 if (room := _CHUNK_RECORDS - len(records)) and size < _CHUNK_BYTES:
-                    records += (taken := (await take({partition}, 0, room)).get(partition, []))
+                    taken = (await take({partition}, 0, room)).get(partition, [])
+                    records += taken
                     size += sum(map(batches.size_of, taken))
         except errors.OffsetOutOfRangeError as error:
             self._refused |= error.args[0]

@@ -47,8 +47,14 @@ class Routing:
     schemas: Schemas | None = None
 
     def topics_after(self, topic: str) -> list[str]:
-        optional = {originals_topic: self.originals, checked_topic: self.checked, wave_topic: self.waves}
-        return [name(topic) for name in (verdict_topic, dead_topic, *filter(optional.get, optional))]
+        topics = [verdict_topic(topic), dead_topic(topic)]
+        if self.originals:
+            topics.append(originals_topic(topic))
+        if self.checked:
+            topics.append(checked_topic(topic))
+        if self.waves:
+            topics.append(wave_topic(topic))
+        return topics
 
     def posts(self, record: Any) -> list[Post | Refusal | None]:
         """For each item that the record holds: its post, why it has none, or None if it is passed over."""
@@ -58,7 +64,9 @@ class Routing:
             key = self._key(record) if self.key_as_id and record.key else None
             # A tombstone reads as an empty post: skipped, and as an edit it withdraws the post of its key.
             if self.plain_text or record.value is None:
-                post = Post(key or origin_of(record), _utf8(record.value or b"", "message"), origin=_place_of(record))
+                post = Post(
+                    key or origin_of(record), _utf8(record.value or b"", "message"), origin=_log_position(record)
+                )
                 return [self._finished(record, checked(post), origin_of(record))]
             message = self._decoded(record.value, record.headers, "value")
         except NotAPostError as error:
@@ -71,7 +79,7 @@ class Routing:
     def _post(self, record: Any, message: Any, key: str | None, at: int | None) -> Post | Refusal | None:
         """`at` is its place among several in the record, where one may edit another."""
         default_id = origin_of(record)
-        source, position = _place_of(record)
+        source, position = _log_position(record)
         if at is not None:
             default_id = f"{default_id}:{at}"
             position = position * _ITEMS_IN_ORDER + min(at, _ITEMS_IN_ORDER - 1)
@@ -106,7 +114,7 @@ class Routing:
     def messages(self, record: Any, results: Sequence[Verdict | Refusal | None]) -> list[Outgoing]:
         """A record that holds several items is forwarded, or made a dead letter, once and as a whole."""
         verdicts = [result for result in results if isinstance(result, Verdict)]
-        messages = [message for verdict in verdicts for message in self._telling(record, verdict)]
+        messages = [message for verdict in verdicts for message in self._verdict_messages(record, verdict)]
         if refusal := next((result for result in results if isinstance(result, Refusal)), None):
             messages.append(dead_letter(record, refusal.reason))
             verdicts.append(Verdict(origin_of(record), "invalid", reason=refusal.reason[:1000]))
@@ -119,12 +127,13 @@ class Routing:
     def _is_kept(self, verdict: Verdict) -> bool:
         return verdict.status == "original" or (self.keep_skipped and verdict.status == "skipped")
 
-    def _telling(self, record: Any, verdict: Verdict) -> list[Outgoing]:
+    def _verdict_messages(self, record: Any, verdict: Verdict) -> list[Outgoing]:
         origin = [(ORIGIN, origin_of(record).encode())]
         topic = verdict_topic(record.topic)
         key = verdict.id.encode()
         value = verdict.to_json().encode()
-        messages = [bare := Outgoing(topic, key, value, origin)]
+        bare = Outgoing(topic, key, value, origin)
+        messages = [bare]
         if record.headers and (traces := _trace_headers(record)):
             messages = [bare._replace(headers=origin + traces, if_too_large=lambda: [bare])]
         if self.waves and (wave := verdict.wave):
@@ -133,7 +142,7 @@ class Routing:
         return messages
 
 
-def _place_of(record: Any) -> tuple[str, int]:
+def _log_position(record: Any) -> tuple[str, int]:
     return f"{record.topic}:{record.partition}", record.offset
 
 

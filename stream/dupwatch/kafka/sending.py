@@ -30,7 +30,8 @@ async def send(
     on_progress: Callable[[], None],
 ) -> tuple[int, int]:
     """Returns the numbers of posts sent and of rows left out. `rate` is in posts a second."""
-    sent = bad = 0
+    sent = 0
+    bad = 0
 
     def leave_out(reason: str) -> list[Outgoing]:
         nonlocal bad
@@ -47,7 +48,9 @@ async def send(
         return Outgoing(topic, entry.id.encode(), _value(entry, post, fields), if_too_large=too_large)
 
     batches = source.batches()
-    first = list(islice(batches, source.paths.size is not None))  # a file that is refused creates no topic
+    # A file that is refused must create no topic. A pipe is not read ahead, since it may stay quiet.
+    is_pipe = source.paths.size is None
+    first = [] if is_pipe else list(islice(batches, 1))
     await ensure_topics(broker, {topic: []}, partitions)
     loop = asyncio.get_running_loop()
     async with broker.client(AIOKafkaProducer, acks="all") as producer:

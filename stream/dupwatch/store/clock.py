@@ -31,7 +31,8 @@ class ServerClock:
                 return server_time + elapsed
         if not self._is_forbidden:
             try:
-                self.set(server_time := self._connection.time_at(head_key))
+                server_time = self._connection.time_at(head_key)
+                self.set(server_time)
             except UnavailableError:
                 raise
             except ServerError:

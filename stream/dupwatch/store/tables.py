@@ -142,7 +142,8 @@ def record_questions(layout: Layout, numbers: Collection[int]) -> tuple[list[int
     asked = list[int]()
     commands = list[Command]()
     lists, places = layout.record_place(wanted)
-    values = np.array((lists // layout.shard_count, 1 + (places > 9) + (places > 99), places))
+    digits = 1 + (places > 9) + (places > 99)
+    values = np.array((lists // layout.shard_count, digits, places))
     for shard, rows in parts(lists % layout.shard_count):
         name = layout.list_template(shard).encode()
         template = wire.joined(_LINDEX, Packed(2, wire.bulk(len(name % 0), name) + b"$%d\r\n%d\r\n"))

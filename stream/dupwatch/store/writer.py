@@ -69,12 +69,14 @@ class Writer:
         self._is_contended = False
         while True:
             if not loaded:
-                load(loaded := self.start_reading()())
+                loaded = self.start_reading()()
+                load(loaded)
             snapshot = loaded.source
             assert isinstance(snapshot, Snapshot)
             while self._catch_up(snapshot, losses >= _LOSSES_BEFORE_A_TURN, frees_memory):
                 if not loaded or not loaded.is_current:
-                    load(loaded := self._transaction(snapshot))
+                    loaded = self._transaction(snapshot)
+                    load(loaded)
                 result = decide(loaded)
                 changes = loaded.finish()
                 loaded = None
@@ -119,7 +121,8 @@ class Writer:
     def _await_commits(self, snapshot: Snapshot, count: int, deadline: float) -> None:
         while count > 0 and time.monotonic() < deadline:
             position = snapshot.position
-            snapshot.extend(entries := self._journal.await_entries(position))
+            entries = self._journal.await_entries(position)
+            snapshot.extend(entries)
             if snapshot.position == position:  # the writer whose turn it is may have died
                 return
             count -= len(entries)

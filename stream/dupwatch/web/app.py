@@ -142,8 +142,10 @@ class App:
                 if len(set(request.query)) < len(request.query):
                     raise RefusedError(422, "an argument is given twice")
                 given = {**request.query, **request.match_info}
-            elif not isinstance(given := (await _body_of(request))[0], dict):
-                raise RefusedError(422, "expected a JSON object")
+            else:
+                given, _ = await _body_of(request)
+                if not isinstance(given, dict):
+                    raise RefusedError(422, "expected a JSON object")
             work = functools.partial(route.handler, **arguments_from(given, parameters, route.method != "POST"))
             running = asyncio.get_running_loop().run_in_executor(self._threads, work)
             return _json(to_json(await asyncio.wait_for(running, refusals.ANSWER_SECONDS)))

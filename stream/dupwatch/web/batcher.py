@@ -30,7 +30,9 @@ class Batcher:
         self._detector = detector
         self._thread = ThreadPoolExecutor(1, "dupwatch-judge")
         self._waiting = deque[_Request]()
-        self.waiting_posts = self._waiting_bytes = self._callers = 0
+        self.waiting_posts = 0
+        self._waiting_bytes = 0
+        self._callers = 0
         self._judging: asyncio.Task[None] | None = None
 
     async def check(self, posts: list[Post], size: int) -> list[Verdict]:
@@ -41,7 +43,8 @@ class Batcher:
         ):
             raise RefusedError(503, "the queue is full; nothing was judged")
         loop = asyncio.get_running_loop()
-        self._waiting.append(request := _Request(posts, size, loop.create_future()))
+        request = _Request(posts, size, loop.create_future())
+        self._waiting.append(request)
         self._count(request, +1)
         if not self._judging or self._judging.done():
             self._judging = loop.create_task(self._judge_all())
@@ -74,7 +77,8 @@ class Batcher:
             requests = list[_Request]()
             posts = list[Post]()
             while self._waiting and len(posts) < _BATCH_POSTS:
-                requests.append(request := self._waiting.popleft())
+                request = self._waiting.popleft()
+                requests.append(request)
                 self._count(request, -1)
                 posts += request.posts
             try:

@@ -97,4 +97,7 @@ def _likeness_to_text(path: str, values: Sequence[Any]) -> tuple[bool, int, int]
     texts = [value for value in values if isinstance(value, str) and value]
     words = sum(len(text.split()) for text in texts if not text.startswith("<a "))
     is_usual = path.rpartition(".")[2] in _TEXT_NAMES
-    return (is_usual, -path.count("[]") if is_usual else 0, words) if texts else None
+    if not texts:
+        return None
+    shallowness = -path.count("[]") if is_usual else 0
+    return is_usual, shallowness, words

@@ -88,7 +88,10 @@ def within(found: Iterable[Token], path: str) -> Iterator[Token]:
     for kind, text in found:
         is_opening = kind in "[{"
         if depth or (is_opening and keys and keys[-1] is not None and _spelt(keys, steps) == path):
-            depth += is_opening - (kind in "]}")
+            if is_opening:
+                depth += 1
+            elif kind in "]}":
+                depth -= 1
             yield kind, text
         elif is_opening:
             keys.append("" if kind == "{" else None)

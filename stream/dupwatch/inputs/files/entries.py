@@ -178,7 +178,11 @@ class SourceReader:
             return self._nested_rows(pieces, reading.records, "\n" in head.strip() or head.endswith("\n"))
         if self.format == "json":
             return (row for row in documents.json_rows(documents.tokens(pieces)) if row.raw != ";")
-        return {"jsonl": json_line_rows, "text": text_rows}.get(self.format, self.table.rows)(pieces)
+        if self.format == "jsonl":
+            return json_line_rows(pieces)
+        if self.format == "text":
+            return text_rows(pieces)
+        return self.table.rows(pieces)
 
     def _nested_rows(self, pieces: Iterator[str], path: str, has_short_lines: bool) -> Iterator[Row]:
         """Page by page where there is one a line, so that a bad page spoils only itself."""

@@ -187,8 +187,11 @@ class Table:
         value = {name: cells[at] for name, at in columns.items() if at < len(cells)}
         for name in (*self._fields.id, self._fields.scope, self._fields.author):
             if name in value:
-                dressed = _DRESSED_UP.fullmatch(cell := value[name].strip())
-                value[name] = dressed[1] or dressed[2] or "" if dressed else cell
+                cell = value[name].strip()
+                dressed = _DRESSED_UP.fullmatch(cell)
+                if dressed:
+                    cell = dressed[1] or dressed[2] or ""
+                value[name] = cell
         for kind, name in (*(("id", name) for name in self._fields.id), ("author", self._fields.author or "")):
             if _ROUNDED_NUMBER.fullmatch(cell := value.get(name, "")):
                 return Row(line, raw, fault=f"the {kind} {cell} was rounded by a spreadsheet; save that column as text")

@@ -25,7 +25,9 @@ def framed(data: bytes, headers: Iterable[tuple[str, bytes | None]], part: str) 
     for name, header in headers:
         if name == f"__{part}_schema_id" and header:
             return header + data
-    return data if len(data) > _ID_SIZES.get(data[0] if data else -1, len(data)) else None
+    if not data or data[0] not in _ID_SIZES:
+        return None
+    return data if len(data) > _ID_SIZES[data[0]] else None
 
 
 class Schemas:
@@ -101,7 +103,8 @@ def _avro_decoder(schemas: list[Schema]) -> Decode:
     reader = import_extra("fastavro._read_py", "registry") if is_recursive else fastavro
 
     def decode(data: bytes) -> Any:
-        value = reader.schemaless_reader(stream := io.BytesIO(data), parsed)
+        stream = io.BytesIO(data)
+        value = reader.schemaless_reader(stream, parsed)
         if left := len(stream.read()):
             raise ValueError(f"{left:,} bytes are left over")
         return value
