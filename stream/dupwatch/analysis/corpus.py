@@ -1,5 +1,6 @@
 """Fingerprints posts without adding them to an index."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -55,12 +56,13 @@ class Corpus:
             for row, post in enumerate(run):
                 if not batch.skipped[row]:
                     same = rows.setdefault((post.scope, batch.digests[row]), [])
-                    new += [] if same else [row]
+                    if not same:
+                        new.append(row)
                     same.append(position + row)
             traits += map(traits_of(batch, settings).__getitem__, new)
             under.append(keys.of_many([post.scope for post in run], batch.keys, settings)[new])
             position += len(run)
-        size = -(-settings.bits // 64)
+        size = math.ceil(settings.bits / 64)
         words = np.frombuffer(b"".join(found.fingerprint.ljust(8 * size, b"\0") for found in traits), np.uint64)
         numbers: dict[str, int] = {}
         scopes = np.array([numbers.setdefault(scope, len(numbers)) for scope, _ in rows], np.int64)
@@ -85,6 +87,7 @@ class Corpus:
         candidate_index = CandidateIndex(
             self.keys, replace(self.settings, set_limit=set_limit or self.settings.set_limit)
         )
-        for row, scope in enumerate(scopes := self.scopes.tolist()):
+        scopes = self.scopes.tolist()
+        for row, scope in enumerate(scopes):
             found = candidate_index.search(row, file_as=row + 1).numbers
             yield row, [number - 1 for number in found if scopes[number - 1] == scope]

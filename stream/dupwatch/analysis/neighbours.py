@@ -62,6 +62,7 @@ def nearest_earlier(words: Array, scopes: Array) -> Array:
         for earlier in range(later):
             distance = _distance(words, earlier, later)
             if distance < least and scopes[earlier] == scopes[later]:
-                least = found[later, 1] = distance
+                least = distance
+                found[later, 1] = least
                 found[later, 0] = earlier
     return found

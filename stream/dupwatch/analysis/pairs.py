@@ -29,11 +29,12 @@ def _within_threshold(corpus: Corpus) -> Iterator[list[int]]:
 
 def _others(corpus: Corpus) -> Iterator[list[int]]:
     """What the columns miss: pairs beyond the threshold, and those that share only an anchor out of place."""
-    for later, candidates in corpus.candidates(_OFFLINE_SET_LIMIT) if corpus.settings.is_robust else ():
-        for earlier in candidates:
-            distance = corpus.distance(earlier, later)
-            if distance > corpus.settings.threshold or not (corpus.keys[earlier] == corpus.keys[later]).any():
-                yield [earlier, later, distance]
+    if corpus.settings.is_robust:
+        for later, candidates in corpus.candidates(_OFFLINE_SET_LIMIT):
+            for earlier in candidates:
+                distance = corpus.distance(earlier, later)
+                if distance > corpus.settings.threshold or not (corpus.keys[earlier] == corpus.keys[later]).any():
+                    yield [earlier, later, distance]
 
 
 def _row_pairs(corpus: Corpus) -> Iterator[tuple[int, int, int, MatchKind]]:
@@ -57,7 +58,8 @@ def clusters(corpus: Corpus) -> list[list[int]]:
 
     def root(row: int) -> int:
         while parents[row] != row:
-            parents[row] = row = parents[parents[row]]
+            parents[row] = parents[parents[row]]
+            row = parents[row]
         return row
 
     for earlier, later, _, _ in _row_pairs(corpus):

@@ -25,7 +25,7 @@ _HEAD = """<!doctype html><html lang="en"><meta charset="utf-8">
 
 
 @dataclass
-class _Family:
+class _ClusterTexts:
     copies: int = 0  # in this file
     has_a_duplicate: bool = False
     authors: int | None = None
@@ -41,25 +41,25 @@ class Report:
         self._settings = settings
         self._statuses = Counter[str]()
         self._distances = Counter[int]()
-        self._families: dict[tuple[str, str], _Family] = defaultdict(_Family)
+        self._clusters: dict[tuple[str, str], _ClusterTexts] = defaultdict(_ClusterTexts)
 
     def add(self, verdict: Verdict, post: Post | None) -> None:
         self._statuses[verdict.status] += 1
         if verdict.distance is not None:
             self._distances[verdict.distance] += 1
         if post and verdict.cluster:
-            family = self._families[verdict.scope, verdict.cluster]
-            family.copies = family.copies + 1
-            family.authors = verdict.authors
-            family.has_a_duplicate |= verdict.is_duplicate
+            cluster = self._clusters[verdict.scope, verdict.cluster]
+            cluster.copies += 1
+            cluster.authors = verdict.authors
+            cluster.has_a_duplicate |= verdict.is_duplicate
             shown = post.text[:_CHARACTERS_SHOWN]
             if len(post.text) > _CHARACTERS_SHOWN:
                 shown += "…"
             name = f"{verdict.id} by {post.author}" if post.author else verdict.id
-            family.texts.setdefault(shown, (why(verdict), []))[1].append(name)
+            cluster.texts.setdefault(shown, (why(verdict), []))[1].append(name)
 
     def to_html(self) -> str:
-        clusters = [(key, family) for key, family in self._families.items() if family.has_a_duplicate]
+        clusters = [(key, cluster) for key, cluster in self._clusters.items() if cluster.has_a_duplicate]
         largest = sorted(clusters, key=lambda entry: -entry[1].copies)[:_CLUSTERS_SHOWN]
         totals: dict[str, int] = {
             "posts": self._statuses.total(),
@@ -79,7 +79,7 @@ class Report:
                 "<mark>text that differs</mark> from the first is highlighted.</p>",
                 '<div class="row head"><span>Copies</span><span>Authors</span><span>Texts</span>'
                 "<span>First post</span></div>",
-                *(_cluster(scope, family) for (scope, _), family in largest),
+                *(_cluster_html(scope, cluster) for (scope, _), cluster in largest),
                 f"</section><section><details><summary>Distances to the matches</summary>{self._bars()}</details>",
                 "</section></main></html>",
             ]
@@ -99,12 +99,16 @@ class Report:
         )
 
 
-def _cluster(scope: str, family: _Family) -> str:
-    first = next(iter(family.texts))
-    members = list(_members(family))
+def _cluster_html(scope: str, cluster: _ClusterTexts) -> str:
+    first = next(iter(cluster.texts))
+    members = list(_members(cluster))
     rest = members[_TEXTS_UNFOLDED:]
     folded = f'<details><summary>{len(rest):,} more texts</summary><ol class="members">{"".join(rest)}</ol></details>'
-    counts = (f"{family.copies:,}", "–" if family.authors is None else f"{family.authors:,}", f"{len(family.texts):,}")
+    counts = (
+        f"{cluster.copies:,}",
+        "–" if cluster.authors is None else f"{cluster.authors:,}",
+        f"{len(cluster.texts):,}",
+    )
     return (
         f'<details class="cluster"><summary class="row">{"".join(f"<span>{count}</span>" for count in counts)}'
         f'<span dir="auto">{_text(f"[{scope}] {first[:160]}" if scope else first[:160])}</span></summary>'
@@ -112,9 +116,9 @@ def _cluster(scope: str, family: _Family) -> str:
     )
 
 
-def _members(family: _Family) -> Iterator[str]:
-    first = next(iter(family.texts))
-    for text, (reason, names) in family.texts.items():
+def _members(cluster: _ClusterTexts) -> Iterator[str]:
+    first = next(iter(cluster.texts))
+    for text, (reason, names) in cluster.texts.items():
         pieces = marked(first, text)[1]
         body = "".join(_text(piece.text) if piece.shared else f"<mark>{_text(piece.text)}</mark>" for piece in pieces)
         shown, rest = (

@@ -104,8 +104,8 @@ def _flags(corpus: Corpus) -> Iterator[tuple[int, int, slice]]:
 
 
 def _scores(corpus: Corpus, posts: Sequence[Post], labels: Sequence[str | None]) -> list[Score]:
-    families = Counter((post.scope, label) for post, label in zip(posts, labels, strict=True) if label is not None)
-    wanted = max(1, families.total() - len(families))
+    cluster_sizes = Counter((post.scope, label) for post, label in zip(posts, labels, strict=True) if label is not None)
+    wanted = max(1, cluster_sizes.total() - len(cluster_sizes))
     bits = corpus.settings.bits
     flagged = np.zeros(bits, np.int64)
     right = np.zeros(bits, np.int64)

@@ -41,7 +41,8 @@ class Folder:
 @compiled
 def _fold_all(codes: Array, text_ends: Array, table: Array, folded: Array, ends: Array) -> bool:
     """False on meeting an unseen character. A text with an irregular one comes out empty."""
-    start = count = 0
+    start = 0
+    count = 0
     for number in range(len(text_ends)):
         first = count
         last = _SPACE
@@ -53,7 +54,8 @@ def _fold_all(codes: Array, text_ends: Array, table: Array, folded: Array, ends:
                 count = first
                 break
             if code != _DROPPED and (code != _SPACE or last != _SPACE):
-                folded[count] = last = code
+                last = code
+                folded[count] = last
                 count += 1
         if count > first and last == _SPACE:
             count -= 1

@@ -196,7 +196,8 @@ def _start_of_footers(text: str) -> int:
     stray_letters = 0
     for paragraph_start in reversed(paragraph_starts):
         if (start := _footer_in(text, paragraph_start, paragraph_end)) is not None:
-            footers_start = paragraph_end = start
+            paragraph_end = start
+            footers_start = paragraph_end
             stray_letters = 0
         stray_letters += len(_LETTER.findall(text, paragraph_start, paragraph_end))
         if stray_letters > _STRAY_LETTERS:
@@ -209,8 +210,9 @@ def _footer_in(text: str, start: int, end: int) -> int | None:
     """Where a footer begins in a paragraph."""
     opening = _FOOTER_OPENING.search(text, start, end)
     word_starts = [word.start() for word in _FOOTER_WORD.finditer(text, start, end)]
-    for rule in _RULE.finditer(text, start, opening.start() if opening else end) if word_starts else ():
-        following = bisect.bisect_left(word_starts, rule.end())
-        if following < len(word_starts) and word_starts[following] - rule.end() <= _BELOW_RULE_CHARACTERS:
-            return rule.start()
+    if word_starts:
+        for rule in _RULE.finditer(text, start, opening.start() if opening else end):
+            following = bisect.bisect_left(word_starts, rule.end())
+            if following < len(word_starts) and word_starts[following] - rule.end() <= _BELOW_RULE_CHARACTERS:
+                return rule.start()
     return opening.start() if opening else None

@@ -75,7 +75,8 @@ def _add_grams(
             slot = (slot + 1) & mask
         found = table[slot]
         if found < 0:
-            table[slot] = found = count
+            found = count
+            table[slot] = found
             hashes[count] = value
             counts[count] = 0
             spans[count, 0] = start
@@ -95,7 +96,8 @@ def extract(
     weights = np.empty(room, np.int32)
     spans = np.empty((room, 2), np.int32)
     ends = np.empty(len(text_ends), np.int64)
-    start = count = 0
+    start = 0
+    count = 0
     for number in range(len(text_ends)):
         text = codes[start : text_ends[number]]
         first = count
@@ -121,7 +123,8 @@ def extract(
                 weights[kept] = weight
                 spans[kept, 0], spans[kept, 1] = spans[at, 0], spans[at, 1]
                 kept += 1
-        ends[number] = count = kept
+        count = kept
+        ends[number] = count
     return hashes[:count], weights[:count], spans[:count], ends
 
 

@@ -31,7 +31,8 @@ def squeeze(codes: Array, text_ends: Array, stored_as: Array, read_as: Array) ->
     stored = np.empty_like(codes)
     read = np.empty_like(codes)
     ends = np.empty_like(text_ends)
-    start = count = 0
+    start = 0
+    count = 0
     for number in range(len(text_ends)):
         first = count
         for code in codes[start : text_ends[number]]:
@@ -69,7 +70,8 @@ def runs_to_draw_from(codes: Array, text_ends: Array, seed: np.uint64) -> tuple[
     hashes = np.empty(room, U64)
     weights = np.empty(room, np.int32)
     ends = np.empty_like(text_ends)
-    start = count = 0
+    start = 0
+    count = 0
     for number in range(len(text_ends)):
         text = codes[start : text_ends[number]]
         start = text_ends[number]

@@ -27,7 +27,8 @@ class Searches:
         self.transaction = transaction
         self._candidate_index = CandidateIndex(search_keys, transaction.settings, long_rows)
         self.lists = lists
-        self.candidates = self.cuts = 0
+        self.candidates = 0
+        self.cuts = 0
         self._candidate_index.add(transaction.source.pairs(search_keys))
         for changes in transaction.overlays:
             self._take_in(changes, 0, 0)

@@ -100,7 +100,8 @@ def _insert_keys(table: Array, keys: Array) -> Array:
     places = np.empty(keys.shape, np.int64)
     for row in range(keys.shape[0]):
         for column in range(keys.shape[1]):
-            places[row, column] = place = _place_of(table, keys[row, column])
+            place = _place_of(table, keys[row, column])
+            places[row, column] = place
             table[place, _KEY] = keys[row, column]
             table[place, _SIZE] = 0
             table[place, _LAST] = 0
@@ -109,7 +110,8 @@ def _insert_keys(table: Array, keys: Array) -> Array:
 
 @compiled
 def _append(table: Array, links: Array, place: int, number: int) -> None:
-    links[0, _NUMBER] = link = links[0, _NUMBER] + 1
+    link = links[0, _NUMBER] + 1
+    links[0, _NUMBER] = link
     links[link, _NUMBER] = number
     links[link, _PREVIOUS] = table[place, _LAST]
     table[place, _SIZE] = table[place, _SIZE] + 1
@@ -135,7 +137,8 @@ def _add(table: Array, links: Array, keys: Array, numbers: Array, spare: int) ->
 def _remove(table: Array, links: Array, keys: Array, numbers: Array) -> None:
     for at in range(len(keys)):
         place = _place_of(table, keys[at])
-        link = last = table[place, _LAST]
+        last = table[place, _LAST]
+        link = last
         while link > 0 and links[link, _NUMBER] != numbers[at]:
             link = links[link, _PREVIOUS]
         if link > 0:

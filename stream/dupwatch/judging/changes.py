@@ -93,10 +93,11 @@ class Postings:
         if other.numbers and self.numbers and max(other.numbers) >= min(self.numbers):
             ours, theirs = (list(zip(side.keys, side.numbers, strict=True)) for side in (self, other))
             both = set(ours).intersection(theirs)
-            for side, pairs in ((self, ours), (other, theirs)) if both else ():
-                kept = [pair for pair in pairs if pair not in both]
-                side.keys = array("q", [key for key, _ in kept])
-                side.numbers = array("q", [at for _, at in kept])
+            if both:
+                for side, pairs in ((self, ours), (other, theirs)):
+                    kept = [pair for pair in pairs if pair not in both]
+                    side.keys = array("q", [key for key, _ in kept])
+                    side.numbers = array("q", [at for _, at in kept])
 
 
 @dataclass(slots=True)

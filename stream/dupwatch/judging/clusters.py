@@ -105,8 +105,9 @@ class _Cluster:
 
     def take(self, stored: dict[str, int]) -> None:
         self._counts |= stored
-        for changes in self._view.overlays if stored else ():
-            self._counts |= changes.counts.get(self.counts_name, {})
+        if stored:
+            for changes in self._view.overlays:
+                self._counts |= changes.counts.get(self.counts_name, {})
 
     def move_all(self) -> int:
         """Returns its new size."""
@@ -131,7 +132,8 @@ class _Cluster:
     def _rank(self, number: int, record: Record, step: int) -> None:
         time = record.time if step > 0 else None
         self._changes.rankings.setdefault(self.ranking, {})[number] = time
-        self._changes.sizes[self.ranking] = self._size = max(0, self._size + step)
+        self._size = max(0, self._size + step)
+        self._changes.sizes[self.ranking] = self._size
         if self.window_counter:
             self.window_counter.move(number, time)
         if record.author:
@@ -141,7 +143,8 @@ class _Cluster:
             self._set(AUTHORS, other_authors + 1 if posts + step > 0 else other_authors)
 
     def _set(self, member: str, count: int) -> None:
-        self._changes.counts.setdefault(self.counts_name, {})[member] = self._counts[member] = max(0, count)
+        self._counts[member] = max(0, count)
+        self._changes.counts.setdefault(self.counts_name, {})[member] = self._counts[member]
 
     def _counts_for(self, move: Move, window: Span) -> Counts:
         window_counter = self.window_counter

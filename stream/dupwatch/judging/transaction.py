@@ -30,7 +30,8 @@ class Transaction(View):
 
     def put(self, number: int, record: Record | None) -> None:
         """It is packed at `finish`, when it has its counts."""
-        self.raw[number] = self.changes.records[number] = b""
+        self.raw[number] = b""
+        self.changes.records[number] = b""
         if record:
             self._records[number] = record
             self.fingerprints[number] = int.from_bytes(record.fingerprint)
@@ -89,13 +90,14 @@ class Transaction(View):
                 self.rank(keys.copies_ranking(record.scope, record.digest), number, None)
             self._count(self.scope_stats(record.scope), Move(number, record, -1))
         for _, record in doomed:
-            for number, heir in self.copies(record, 1) if record.role == Role.INDEXED else ():
-                heir.omitted = record.omitted
-                heir.wording = record.wording if self.settings.excerpts else b""
-                heir.shared_texts = record.shared_texts
-                if heir.shares_text:
-                    kept_texts.take_back(heir, holder=heir)
-                self.promote(number, heir)
+            if record.role == Role.INDEXED:
+                for number, heir in self.copies(record, 1):
+                    heir.omitted = record.omitted
+                    heir.wording = record.wording if self.settings.excerpts else b""
+                    heir.shared_texts = record.shared_texts
+                    if heir.shares_text:
+                        kept_texts.take_back(heir, holder=heir)
+                    self.promote(number, heir)
 
     def promote(self, number: int, copy: Record) -> None:
         self.rank(keys.copies_ranking(copy.scope, copy.digest), number, None)

@@ -137,11 +137,12 @@ class ChunkConsumer(driver.Consumer):
     def lag(self) -> dict[tuple[str, int], int]:
         """Offsets still to finish, in each partition that this worker owns."""
         lags = {}
-        for tp, state in self.member.states().items() if self.member else ():
-            if state.highwater is not None and state.has_valid_position:
-                end = state.highwater if state.lso is None or state.lso < 0 else state.lso
-                done = self._finished.get(tp, Place(0, "")).offset if self._unfinished else state.position
-                lags[tp.topic, tp.partition] = max(0, end - done)
+        if self.member:
+            for tp, state in self.member.states().items():
+                if state.highwater is not None and state.has_valid_position:
+                    end = state.highwater if state.lso is None or state.lso < 0 else state.lso
+                    done = self._finished.get(tp, Place(0, "")).offset if self._unfinished else state.position
+                    lags[tp.topic, tp.partition] = max(0, end - done)
         return lags
 
 

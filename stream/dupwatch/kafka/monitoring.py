@@ -31,11 +31,13 @@ class Monitor(Collector):
         self._detector_counters = detector_counters
         self._stall_seconds = stall_seconds
         self._lag: dict[tuple[str, int], int] = {}
-        self._progress_at = self._reported_at = time.monotonic()
+        self._reported_at = time.monotonic()
+        self._progress_at = self._reported_at
         self._not_ready: str | None = "starting"
         self.missed: Mapping[str, int] = {}  # by topic
         self.registry_retries = 0
-        self.registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self.registry = registry
         self.posts = Counter("dupwatch_posts", "Messages finished", ["status"], registry=registry)
         self.waves = wave_counter(registry)
         self.kafka_retries = Counter("dupwatch_kafka_retries", "Writes to Kafka tried again", registry=registry)

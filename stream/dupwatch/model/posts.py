@@ -13,7 +13,8 @@ Place = Literal["quotation", "signature"]
 
 MAX_TEXT_CHARACTERS = 1_000_000
 MAX_ID_BYTES = 2048
-MAX_SCOPE_BYTES = MAX_AUTHOR_BYTES = 256
+MAX_SCOPE_BYTES = 256
+MAX_AUTHOR_BYTES = 256
 
 Id = str | int | UUID
 Time = datetime | float | str

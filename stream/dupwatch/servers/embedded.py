@@ -43,7 +43,8 @@ class EmbeddedServer:
         from dupwatch.servers.lease import Lease  # it cannot load on Windows, which has just been turned away
 
         self._is_kept = bool(data_dir)
-        self._folder = folder = Path(data_dir or tempfile.mkdtemp(prefix="dupwatch-")).expanduser().resolve()
+        folder = Path(data_dir or tempfile.mkdtemp(prefix="dupwatch-")).expanduser().resolve()
+        self._folder = folder
         if not create and not (folder / _LOG_FOLDER).is_dir():
             raise NotFoundError(
                 f"no index is stored in {folder}; name a server with --redis or a folder with --data-dir"

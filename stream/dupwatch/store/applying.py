@@ -46,7 +46,7 @@ class _Steps:
     def write(self, adding: str, removing: str, key: str, values: dict[Any, Any]) -> None:
         """Into a hash or a sorted set. None removes."""
         kept = [pair if adding == "HSET" else pair[::-1] for pair in values.items() if pair[1] is not None]
-        for some in batched(kept, _MOST_PAIRS) if kept else ():
+        for some in batched(kept, _MOST_PAIRS):
             self.add(adding, [key], list(chain.from_iterable(some)))
         if len(kept) < len(values):
             for gone in batched((name for name, value in values.items() if value is None), _MOST_PAIRS):
@@ -83,8 +83,9 @@ def commands(layout: Layout, entry: Entry, expected: Mapping[int, int]) -> dict[
         command="SREM",
     )
     # Splits must be in the last call, whose mark tells readers of them.
-    for steps in shards if entry.buckets_before < entry.mark.buckets else ():
-        steps.make_room(_MEMBERS_A_CALL // layout.shard_count)
+    if entry.buckets_before < entry.mark.buckets:
+        for steps in shards:
+            steps.make_room(_MEMBERS_A_CALL // layout.shard_count)
     _rank_and_count(layout, shards, changes)
     for bucket in range(entry.buckets_before, entry.mark.buckets):
         _split(layout, shards, bucket)

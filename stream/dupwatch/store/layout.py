@@ -68,12 +68,13 @@ class Names:
     def spread_labels(self, shards: int) -> list[int]:
         """Labels whose slots are evenly spaced, so that nodes get shards in proportion to their slots."""
         labels: dict[int, int] = {}
-        for label in itertools.count() if shards > 1 else ():
-            part, within = divmod(8 * shards * slot_of(self.shard_prefix(label)) // SLOTS, 8)
-            if within == 4:
-                labels.setdefault(part, label)
-            if len(labels) == shards:
-                break
+        if shards > 1:
+            for label in itertools.count():
+                part, within = divmod(8 * shards * slot_of(self.shard_prefix(label)) // SLOTS, 8)
+                if within == 4:
+                    labels.setdefault(part, label)
+                if len(labels) == shards:
+                    break
         return [label for _, label in sorted(labels.items())] or [0]
 
 

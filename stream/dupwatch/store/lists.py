@@ -27,7 +27,8 @@ class CachedLists:
         cached = self._cached
         if not cached or cached[0] != version:
             listed = load(self._store) if view.state.lists else ()
-            self._cached = cached = version, Lists(listed, view.settings)
+            cached = version, Lists(listed, view.settings)
+            self._cached = cached
         return cached[1]
 
 

@@ -16,7 +16,8 @@ from dupwatch.support.iteration import batched
 
 Result = TypeVar("Result")
 
-_FRESH_STARTS = _CATCH_UP_ROUNDS = 5
+_FRESH_STARTS = 5
+_CATCH_UP_ROUNDS = 5
 _RECORDS_AT_ONCE = 512
 _LISTS_AT_ONCE = 1024
 

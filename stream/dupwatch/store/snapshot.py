@@ -74,7 +74,8 @@ class Snapshot:
             self._stats_by_scope |= _zipped(scopes_by_shard, replies, _text)
             self._sizes |= _zipped(clusters_by_shard, replies, _whole)
             if keys:
-                self._pairs[search_keys.tobytes()] = found = self._found(lookup, self.marks, list(replies))
+                found = self._found(lookup, self.marks, list(replies))
+                self._pairs[search_keys.tobytes()] = found
                 is_named = found.keys & 0xFF < FIRST_SEGMENT
                 self._keep(keys, Pairs(found.keys[is_named], found.numbers[is_named]))
             return self

@@ -18,7 +18,8 @@ class Monitor(Collector):
     def __init__(self, detector: Detector, batcher: Batcher) -> None:
         self._detector = detector
         self._batcher = batcher
-        self.registry = registry = CollectorRegistry()
+        registry = CollectorRegistry()
+        self.registry = registry
         self._requests = Counter("dupwatch_http_requests", "Requests answered", ["route", "code"], registry=registry)
         self._seconds = Histogram("dupwatch_http_seconds", "To answer", buckets=LATENCY_BUCKETS, registry=registry)
         posts = Counter("dupwatch_http_posts", "Posts checked", ["status"], registry=registry)

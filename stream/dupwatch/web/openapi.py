@@ -41,7 +41,8 @@ def describe(routes: Sequence[Route], fields: Fields, has_tokens: bool) -> dict[
     for path, summary in _PLAIN.items():
         responses = {"200": {"description": summary}} | _error_responses()
         paths[path] = {"get": {"operationId": path[1:], "summary": summary, "responses": responses}}
-        paths[path]["get"] |= {} if path == "/metrics" else {"security": []}
+        if path != "/metrics":
+            paths[path]["get"]["security"] = []
     return {
         "openapi": "3.1.0",
         "info": {"title": "dupwatch", "version": version("dupwatch")},
@@ -87,8 +88,8 @@ def _post_schema(fields: Fields) -> Schema:
     properties = {
         "id": {"type": ["string", "integer", "null", "object"], "description": "Made up if there is none."},
         "text": text,
-        "scope": {"description": "If a string, only posts of that scope are compared."},
-        "author": {"description": "If a string, different authors are counted."},
+        "scope": {"description": "A string or a whole number. Only posts of that scope are compared."},
+        "author": {"description": "A string or a whole number. Different authors are counted."},
     }
     example = {"id": "p1", "text": "The north bridge is closed tonight"}
     return {"type": "object", "properties": properties, "required": ["text"], "examples": [example]}

@@ -17,7 +17,8 @@ Token = tuple[str, str]  # its kind, which is its first character or "…" for m
 
 def tokens(pieces: Iterable[str]) -> Iterator[Token]:
     """Every character once, and none is looked at again however long a string goes on."""
-    opening = held = ""
+    opening = ""
+    held = ""
     for piece in filter(None, pieces):
         # A CRLF is kept in one piece, to be counted as one line end.
         piece, held = (held + piece[:-1], "\r") if piece.endswith("\r") else (held + piece, "")

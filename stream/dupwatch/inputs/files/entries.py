@@ -102,8 +102,9 @@ class SourceReader:
                     self._why_no_posts(held, len(held) < _ROWS_ON_TRIAL and characters <= _CHARACTERS_ON_TRIAL)
                 )
             yield from chain(held, islice(entries, _ROWS_BEFORE_WARNING))
-            for warning in self.missing_fields().values() if self.is_alone else ():
-                log.warning("in %s, so far %s", self.name, warning)
+            if self.is_alone:
+                for warning in self.missing_fields().values():
+                    log.warning("in %s, so far %s", self.name, warning)
             yield from entries
         except BrokenFileError as error:
             raise InputError(f"{self.name}, {error}") from None

@@ -34,7 +34,8 @@ class PostFiles:
         missing = dict[str, str]()
         for source in self.paths.sources():
             is_alone = len(self.paths.files) == 1 and source.name == name_of(self.paths.files[0])
-            self.last = reader = SourceReader(source, self._reading, is_alone)
+            reader = SourceReader(source, self._reading, is_alone)
+            self.last = reader
             try:
                 yield from reader.entries()
                 if reader.has_posts and not is_alone:
