@@ -10,7 +10,6 @@ from dupwatch.cleaning.squeezed import as_letters
 from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter, runs
 from dupwatch.fingerprinting.frequencies import Frequencies
-from dupwatch.judging import keys
 from dupwatch.judging.records import Record
 from dupwatch.judging.view import View
 from dupwatch.matching import rule, templates
@@ -80,9 +79,7 @@ class _EntryMaker:
         distinct = list({record.digest: record for record in members}.values())
 
         def indexed(view: View) -> list[Record]:
-            text_keys = [keys.text_key(record.scope, record.digest) for record in distinct]
-            view.load_filed(text_keys)
-            view.load_records(number for key in text_keys for number in view.under(key))
+            view.load_twins(distinct)
             return [(view.twin(record.scope, record.digest) or (0, record))[1] for record in distinct]
 
         excerpt = next((record.excerpt for record in members if record.excerpt), None)

@@ -113,8 +113,8 @@ class Pipeline:
                 self._catch_up()
             batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
             arrivals = arrivals_of(run, batch, self._index.meta.settings, (self._source, self._seen))
-            done = done + len(run)
-            self._seen = self._seen + len(run)
+            done += len(run)
+            self._seen += len(run)
             yield _Run(block, batch, run, arrivals)
 
     def _start_loading(self, run: _Run, transaction: Transaction) -> Callable[[], Searches]:

@@ -7,7 +7,6 @@ A text is erased with the last of them. Any further kind of copy holds its own.
 from collections.abc import Iterable
 from dataclasses import replace
 
-from dupwatch.judging import keys
 from dupwatch.judging.records import MOST_SHARED_TEXTS, Record, SharedText
 from dupwatch.judging.view import View
 
@@ -53,9 +52,7 @@ def with_own_texts(view: View, records: Iterable[Record]) -> list[Record]:
 
 
 def load_holders(view: View, records: Iterable[Record]) -> None:
-    if text_keys := {keys.text_key(record.scope, record.digest) for record in records if record.shares_text}:
-        view.load_filed(text_keys)
-        view.load_records(number for key in text_keys for number in view.under(key))
+    view.load_twins(record for record in records if record.shares_text)
 
 
 def _text_held_for(copy: Record, holder: Record) -> str:

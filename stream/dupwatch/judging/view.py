@@ -166,6 +166,11 @@ class View:
                 return number, record
         return None
 
+    def load_twins(self, records: Iterable[Record]) -> None:
+        if text_keys := {keys.text_key(record.scope, record.digest) for record in records}:
+            self.load_filed(text_keys)
+            self.load_records(number for key in text_keys for number in self.under(key))
+
     def load_copies(self, records: Iterable[Record]) -> None:
         rankings = {keys.copies_ranking(record.scope, record.digest) for record in records}
         self.load_records(number for found in self.source.earliest(rankings, 0, 1).values() for number in found)

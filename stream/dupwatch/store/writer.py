@@ -89,7 +89,7 @@ class Writer:
                     if self._is_contended:  # others are waiting to apply theirs
                         self.settle()
                     return result
-                losses = losses + 1
+                losses += 1
                 self._is_contended = True
                 if not snapshot.catch_up(reply):
                     break
