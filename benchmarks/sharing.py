@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 from unittest import mock
 
+from redis.crc import key_slot
+
 from benchmarks import display
 from benchmarks.bench import Bench, timed, used_memory
 from benchmarks.generated import Feed
 from benchmarks.writers import STEP, Feeder, cpu_of
 from dupwatch import Detector
-from dupwatch.client.topology import slot_of
 from dupwatch.store.writer import Writer
 from tests.support import servers
 from tests.support.topologies import Cluster
@@ -68,7 +69,7 @@ def scopes(bench: Bench) -> None:
 
 def cluster(bench: Bench) -> None:
     found = Cluster(lambda *options: bench.start_redis(None, *options))
-    nodes, journal = found.nodes, found.owner(slot_of("{default}"))
+    nodes, journal = found.nodes, found.owner(key_slot(b"{default}"))
     idle = [used_memory(node) for node in nodes]
     _together([Feeder(bench, found.url)], nodes)
     before = [cpu_of(node) for node in nodes]

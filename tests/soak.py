@@ -16,9 +16,9 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 from aiokafka import AIOKafkaProducer
+from redis.crc import key_slot
 
 from dupwatch import Index
-from dupwatch.client.topology import slot_of
 from dupwatch.servers.embedded import server_binary
 from tests.support import servers
 from tests.support.posts import sentence
@@ -98,8 +98,8 @@ class Soak(contextlib.ExitStack):
 
     def reshard(self):
         primaries = self.redis.primaries
-        slots = sorted(slot_of(key) for node in primaries for key in node.client.keys("*:mark"))
-        slot = self._rng.choice([*slots, slot_of(f"{{{TOPIC}}}")])
+        slots = sorted(key_slot(key) for node in primaries for key in node.client.keys("*:mark"))
+        slot = self._rng.choice([*slots, key_slot(TOPIC.encode())])
         self.redis.move(slot, self._rng.choice([node for node in primaries if node is not self.redis.owner(slot)]))
 
     def restart_broker(self):

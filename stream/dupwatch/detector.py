@@ -1,37 +1,34 @@
 """Provides `Detector`, the one detector behind the worker, `scan`, the HTTP server and the library."""
 
 import asyncio
-import logging
-import threading
-import time
 from collections.abc import Iterable, Mapping
 from typing import Self, Unpack
 
 from dupwatch.admin.lookup import look_up
 from dupwatch.cleaning.words import word_steps
+from dupwatch.client.topology import Client
 from dupwatch.engine.opening import OpenIndex
-from dupwatch.engine.pipeline import Pipeline
-from dupwatch.engine.upkeep import ROUND_SECONDS, Upkeep
-from dupwatch.errors import DupwatchError, InputError, ServerError
+from dupwatch.engine.runner import Runner
+from dupwatch.errors import DupwatchError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.index import Index, index_on
 from dupwatch.model import Id, Match, Post, Time, Verdict, fault_in
+from dupwatch.model.conversion import PostLike, as_post
 from dupwatch.settings import Options, Settings, create, validated
 from dupwatch.store.meta import Clock, Folder, Store, checked_shards
 from dupwatch.store.reader import Reader
-
-log = logging.getLogger("dupwatch")
+from dupwatch.support.forks import PerProcess
 
 _LANGUAGE = ("stop_words", "stem", "chinese_words")
 _COUNTERS = ("candidates", "cut_searches", "retries", "index_resets", "lost_writes", "redeliveries", "edits")
 
-PostLike = Post | tuple[Id, str]
-
 
 class Detector:
-    """Judges posts against an index, and adds them to it. Safe to share between threads.
+    """Judges posts against an index, and adds them to it. Safe to share between threads and across a fork.
 
-    With no `redis` URL it starts an embedded server: kept in `data_dir`, or else thrown away.
+    `redis` is a URL or a redis-py client, which is left open. Without it an embedded server is started, which is kept
+    in `data_dir` or else thrown away. So a bare `Detector()` is not the index that a bare `Index()` opens.
     Settings that are not stated are adopted from the index. `patience` is how many seconds a call
     keeps trying while Redis is away; `replicas` is how many must confirm each write; `shards` is how
     many shards a new index is spread over.
@@ -39,7 +36,7 @@ class Detector:
 
     def __init__(
         self,
-        redis: str | None = None,
+        redis: str | Client | None = None,
         *,
         index: str = "default",
         data_dir: Folder | None = None,
@@ -59,16 +56,19 @@ class Detector:
         try:
             self._index = OpenIndex(self._store, settings, shards)
             self._fingerprinter = Fingerprinter(self.settings)
-            self._pipeline = Pipeline(self._index, self._fingerprinter)
-            self._pipeline.load_kernels()
+            self._runner = PerProcess(lambda: Runner(self._index, self._fingerprinter))
+            self._runner.get()
         except BaseException:
             self._store.close()
             raise
         self._patience = self._store.connection.patience
-        self._lock = threading.Lock()
-        self._busy_at = time.monotonic()
         self._is_closed = False
-        self._upkeep = Upkeep(self._index, self._catch_up_if_idle)
+        self._own_index = index_on(self._store)
+
+    @property
+    def index(self) -> Index:
+        """The index that this detector judges against, to inspect and manage. It lasts as long as the detector."""
+        return self._own_index
 
     @property
     def settings(self) -> Settings:
@@ -93,15 +93,11 @@ class Detector:
 
     def check_many(self, posts: Iterable[PostLike]) -> list[Verdict]:
         """One verdict for each post, in order. Later posts are also compared with earlier ones."""
-        given = [_as_post(post) for post in posts]
+        given = [as_post(post) for post in posts]
         faults = [fault_in(post) for post in given]
-        with self._patience.call(), self._lock:
-            if self._is_closed:
-                raise DupwatchError("this detector is closed")
-            verdicts = iter(
-                self._pipeline.judge([post for post, fault in zip(given, faults, strict=True) if not fault])
-            )
-            self._busy_at = time.monotonic()
+        valid = [post for post, fault in zip(given, faults, strict=True) if not fault]
+        with self._patience.call():
+            verdicts = iter(self._open_runner().judge(valid))
         return [
             Verdict(str(post.id), "invalid", reason=fault) if fault else next(verdicts)
             for post, fault in zip(given, faults, strict=True)
@@ -114,14 +110,9 @@ class Detector:
         reader = Reader(self._store, self._index.meta)
         post = Post("-", text, scope=scope, features=features)
         with self._patience.call():
+            pipeline = self._open_runner().pipeline
             return self._patience.insist(
-                look_up,
-                reader,
-                self._pipeline.lists,
-                self._fingerprinter,
-                self._pipeline.frequencies.current,
-                post,
-                limit,
+                look_up, reader, pipeline.lists, self._fingerprinter, pipeline.frequencies.current, post, limit
             )
 
     async def acheck(
@@ -149,8 +140,8 @@ class Detector:
         counted = Frequencies()
         posts = (post for post in (Post("-", text) for text in texts) if not fault_in(post))
         total = self._fingerprinter.count(posts, counted)
-        with self._patience.call(), self._lock:
-            self._pipeline.warm(counted)
+        with self._patience.call():
+            self._open_runner().warm(counted)
         return total
 
     def close(self) -> None:
@@ -159,13 +150,14 @@ class Detector:
             return
         self._is_closed = True
         self._patience.give_up()
-        self._upkeep.stop()
-        with self._lock:
-            try:
-                self._pipeline.close()
-            except ServerError as error:
-                log.warning("the latest document frequencies may not have been saved: %s", error)
+        try:
+            if runner := self._runner.peek():
+                runner.close()
+        finally:
             self._store.close()
+
+    async def aclose(self) -> None:
+        await asyncio.to_thread(self.close)
 
     def __enter__(self) -> Self:
         return self
@@ -173,17 +165,15 @@ class Detector:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def _catch_up_if_idle(self) -> None:
-        if time.monotonic() - self._busy_at > ROUND_SECONDS and self._lock.acquire(blocking=False):
-            try:
-                self._pipeline.idle()
-            finally:
-                self._lock.release()
+    async def __aenter__(self) -> Self:
+        return self
 
+    async def __aexit__(self, *error: object) -> None:
+        await self.aclose()
 
-def _as_post(post: PostLike) -> Post:
-    if isinstance(post, Post):
-        return post
-    if isinstance(post, tuple | list) and len(post) == 2:
-        return Post(*post)
-    raise InputError(f"a post is a Post or an (id, text) pair, not {type(post).__name__}")
+    def _open_runner(self) -> Runner:
+        if runner := self._runner.peek():
+            return runner
+        if self._is_closed:
+            raise DupwatchError("this detector is closed")
+        return self._patience.insist(self._runner.get)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Self
 
 from dupwatch.admin import audit, erasing, posts, queries, stats, totals
@@ -11,6 +12,7 @@ from dupwatch.admin.queries import Frequency
 from dupwatch.admin.session import Session
 from dupwatch.admin.stats import Bucket, Segment, Stats
 from dupwatch.admin.totals import Listing, Totals
+from dupwatch.client.topology import Client
 from dupwatch.errors import InputError
 from dupwatch.inputs.files.paths import open_rewindable, open_to_write
 from dupwatch.matching.lists import ListEntry
@@ -18,7 +20,7 @@ from dupwatch.model import Id, Match
 from dupwatch.servers.embedded import default_data_dir
 from dupwatch.settings import Settings, adopt, seconds
 from dupwatch.store import lists
-from dupwatch.store.meta import Clock, Folder, checked_shards
+from dupwatch.store.meta import Clock, Folder, Store, checked_shards
 
 if TYPE_CHECKING:
     from dupwatch.fingerprinting.frequencies import Frequencies
@@ -29,20 +31,27 @@ if TYPE_CHECKING:
 class Index:
     """Inspects and manages one index, safely beside running workers. Only `import_from` ever creates an index.
 
-    With no `redis` URL it reaches the embedded server of `data_dir`, by default the worker's.
+    `redis` is a URL or a redis-py client, which is left open. Without it, this reaches the embedded server of
+    `data_dir`, by default the worker's. So a bare `Index()` is the index that is kept on this machine, not that of a
+    bare `Detector()`; use `detector.index` for that.
     Where `scope` may be None, that means every scope.
     """
 
     def __init__(
         self,
-        redis: str | None = None,
+        redis: str | Client | None = None,
         *,
         index: str = "default",
         data_dir: Folder | None = None,
         password: str | None = None,
         clock: Clock | None = None,
     ) -> None:
-        self._session = Session(redis, index, data_dir or default_data_dir(), password, clock)
+        folder = data_dir or default_data_dir()
+
+        def open_store(create_folder: bool) -> Store:
+            return Store(redis, index, folder, password=password, clock=clock, create_folder=create_folder)
+
+        self._session = Session(index, open_store)
 
     def close(self) -> None:
         self._session.close()
@@ -169,7 +178,7 @@ class Index:
 
     def forget(self, ids: Iterable[Id], *, scope: str = "") -> int:
         """Erase posts; returns how many of them were there."""
-        return erasing.forget(self._session, scope, map(str, [ids] if isinstance(ids, Id) else ids))
+        return erasing.forget(self._session, scope, map(str, [ids] if isinstance(ids, Id | Integral) else ids))
 
     def forget_author(self, author: Id, *, scope: str | None = None) -> int:
         """Erase all posts of one author; returns how many there were. It reads the whole index."""
@@ -203,6 +212,13 @@ class Index:
         checked_shards(shards)
         with open_rewindable(path) as file:
             return exports.read(self._session.store(create_folder=True), file, shards)
+
+
+def index_on(store: Store) -> Index:
+    """For a detector, whose store it shares and leaves open. It is not public."""
+    index = Index.__new__(Index)
+    index._session = Session(store.names.index, lambda create_folder: store, owns_store=False)
+    return index
 
 
 def stored_frequencies(index: Index) -> "Frequencies":

@@ -6,15 +6,15 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import count, takewhile
 
 import pytest
+from redis.crc import key_slot
 
 from dupwatch import Detector, Index, Post, SettingsError
-from dupwatch.client.topology import slot_of
 from tests.support.commands import as_json
 from tests.support.posts import BRIDGE, mixed, sentence
 from tests.support.servers import wait_until
 from tests.support.topologies import Cluster
 
-JOURNAL = slot_of("{default}")
+JOURNAL = key_slot(b"{default}")
 
 pytestmark = pytest.mark.slow
 
@@ -25,7 +25,7 @@ def cluster(start_redis):
 
 
 def shard_slots(node):
-    return sorted(slot_of(key) for key in node.client.keys("*:mark"))
+    return sorted(key_slot(key) for key in node.client.keys("*:mark"))
 
 
 def test_one_index_is_spread_over_every_node_and_serves_every_verb(cluster):

@@ -15,5 +15,5 @@ def test_a_tls_option_is_refused(url, option):
 
 
 def test_an_option_that_agrees_with_the_scheme_is_accepted():
-    assert urls.parse("redis://localhost?ssl=False", None).tls is None
-    assert urls.parse("rediss://localhost?ssl=true", None).tls is not None
+    assert not urls.parse("redis://localhost?ssl=False", None).uses_tls
+    assert urls.parse("rediss://localhost?ssl=true", None).uses_tls

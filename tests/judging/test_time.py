@@ -195,7 +195,7 @@ def test_ways_to_state_a_time(value):
         ("10 Oct 18 16:19:24 +0000", "not a time"),
         ("yesterday", "not a time"),
         ("2024-13-01", "not a time"),
-        (float("nan"), "epoch"),
+        (float("inf"), "epoch"),
         (10**400, "too large"),
         (-5, "before 1970"),
         (True, "not a time"),

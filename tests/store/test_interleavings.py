@@ -11,8 +11,7 @@ import pytest
 
 from dupwatch import Detector, Index, Post
 from dupwatch.client.connection import Connection
-from dupwatch.client.topology import slot_of
-from dupwatch.client.wire import tagged
+from dupwatch.client.wire import hash_tag
 from dupwatch.engine import pipeline, upkeep
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
@@ -67,7 +66,7 @@ class Stage:
         if commands and commands[0][0] == "XREAD":  # nobody else can run while it blocks
             commands = [("XREAD", *commands[0][3:])]
         ranks = defaultdict(self._rng.random)
-        order = sorted(range(len(commands)), key=lambda row: ranks[slot_of(tagged(commands[row]))])
+        order = sorted(range(len(commands)), key=lambda row: ranks[hash_tag(commands[row])])
         cut, replies = self._rng.randint(0, len(order)), {}
         for rows in filter(None, (order[:cut], order[cut:])):
             self._give_way()
@@ -154,7 +153,7 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
                 told.extend(zip(posts, detector.check_many(posts), strict=True))
                 at += rng.choice([len(posts)] * 3 + [7, -min(at, 3)])
             except Crash:  # its successor knows nothing of what it was doing
-                detector._pipeline._writer = detector._index.writer()
+                detector._runner.get().pipeline._writer = detector._index.writer()
 
     def tend():
         for _ in range(8):

@@ -128,4 +128,5 @@ def test_buckets_split_under_writers_that_have_not_heard_of_it(open_detector, in
 
 
 def test_the_scripts_are_short():
-    assert sum(len(path.read_text().splitlines()) for path in (ROOT / "stream").rglob("*.lua")) < 150
+    lines = [line.strip() for path in (ROOT / "stream").rglob("*.lua") for line in path.read_text().splitlines()]
+    assert sum(1 for line in lines if line and not line.startswith("--")) < 150

@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 
 from tests.support.servers import ROOT
 
@@ -19,4 +20,16 @@ def environment_of(commit):
         unpacked.mkdir(parents=True)
         subprocess.run(["tar", "-x"], input=archive.stdout, cwd=unpacked, check=True)
         unpacked.rename(folder)
-    return os.environ | {"PYTHONPATH": str(folder / "stream")}
+    paths = [folder / "stream"]
+    if commit == FORMAT_1:
+        paths.append(_installed("redis>=7.4,<8", "redis-py-7"))  # as that release requires
+    return os.environ | {"PYTHONPATH": os.pathsep.join(map(str, paths))}
+
+
+def _installed(requirement, name):
+    folder = ROOT / ".cache" / name
+    if not folder.is_dir():
+        unfinished = folder.with_suffix(f".{os.getpid()}")
+        subprocess.run([sys.executable, "-m", "pip", "install", "-q", "--target", unfinished, requirement], check=True)
+        unfinished.rename(folder)
+    return folder

@@ -12,7 +12,7 @@ from typing import Any
 
 from dupwatch.admin import inspections
 from dupwatch.admin.inspections import Findings, Problem
-from dupwatch.client.wire import pairs
+from dupwatch.client.replies import pairs
 from dupwatch.errors import DamageError
 from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS

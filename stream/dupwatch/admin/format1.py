@@ -15,7 +15,7 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import quote
 
-from dupwatch.client.wire import pairs
+from dupwatch.client.replies import pairs
 from dupwatch.judging import maintenance
 from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import ALONE, UNCOUNTED, Record, Role, split_sized

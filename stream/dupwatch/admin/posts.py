@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from itertools import count, islice
 
-from dupwatch.client.wire import pairs
+from dupwatch.client.replies import pairs
 from dupwatch.judging import kept_texts, keys
 from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS
 from dupwatch.judging.records import Record, Role

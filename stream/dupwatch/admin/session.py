@@ -1,31 +1,29 @@
 """Opens an index for the ops verbs on first use, and hands them a reader or a writer for it."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
 
 from dupwatch.admin import format1
 from dupwatch.judging.changes import ScopeStats
 from dupwatch.store.lists import CachedLists
-from dupwatch.store.meta import Clock, Folder, Store
+from dupwatch.store.meta import Store
 from dupwatch.store.reader import Reader
 from dupwatch.store.writer import Writer
 
 if TYPE_CHECKING:
     from dupwatch.fingerprinting.frequencies import Frequencies
 
+OpenStore = Callable[[bool], Store]  # is told whether it may create a data folder
+
 
 class Session:
     """Holds the connection behind one `Index`. It can be used again after it has been closed."""
 
-    def __init__(
-        self, redis: str | None, name: str, data_dir: Folder, password: str | None, clock: Clock | None
-    ) -> None:
+    def __init__(self, name: str, open_store: OpenStore, owns_store: bool = True) -> None:
         self.name = name
-        self._redis = redis
-        self._data_dir = data_dir
-        self._password = password
-        self._clock = clock
+        self._open_store = open_store
+        self._owns_store = owns_store
         self._store: Store | None = None
         self._lists: CachedLists | None = None
         # An index of format 1 is read through a temporary copy, which is made again when its counts change.
@@ -38,14 +36,7 @@ class Session:
 
     def store(self, create_folder: bool = False) -> Store:
         if not self._store:
-            self._store = Store(
-                self._redis,
-                self.name,
-                self._data_dir,
-                password=self._password,
-                clock=self._clock,
-                create_folder=create_folder,
-            )
+            self._store = self._open_store(create_folder)
         return self._store
 
     def lists(self) -> CachedLists:
@@ -90,7 +81,7 @@ class Session:
 
     def close(self) -> None:
         self._drop_copy()
-        if self._store:
+        if self._store and self._owns_store:
             self._store.close()
         self._store = None
         self._lists = None

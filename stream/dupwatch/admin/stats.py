@@ -1,5 +1,6 @@
 """Measures an index: its totals, its memory and its segment sets."""
 
+import contextlib
 import functools
 import heapq
 import math
@@ -10,6 +11,9 @@ from datetime import datetime
 from itertools import islice
 from typing import Any
 
+from dupwatch.client.connection import Connection
+from dupwatch.client.patience import UnavailableError
+from dupwatch.errors import ServerError
 from dupwatch.judging import expiry, keys
 from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import Record, Role
@@ -77,7 +81,7 @@ def stats(reader: Reader, scope: str | None) -> Stats:
     ]
     sizes = sorted(reader.connection.calls(("SCARD", name) for name in sets))
     share = 1 if scope is None else total.posts / max(1, mark.state.records)
-    frequencies = reader.connection.call("MEMORY", "USAGE", reader.layout.names.frequencies) or 0
+    frequencies = sum(_key_sizes(reader.connection, [reader.layout.names.frequencies]))
     return Stats(
         index=reader.layout.names.index,
         format=reader.meta.format,
@@ -123,13 +127,32 @@ def _spread(total: int) -> list[int]:
     return [(2 * step + 1) * total // (2 * count) for step in range(count)]
 
 
+def _key_sizes(connection: Connection, names: Sequence[str]) -> list[int]:
+    """In bytes. fakeredis and some managed servers lack MEMORY, and there the size that a key is saved in must do."""
+    with _unless_refused():
+        return [size or 0 for size in connection.calls(("MEMORY", "USAGE", name, "SAMPLES", 100) for name in names)]
+    with _unless_refused():
+        return [len(connection.call("DUMP", name) or b"") for name in names]
+    return []
+
+
+@contextlib.contextmanager
+def _unless_refused() -> Iterator[None]:
+    try:
+        yield
+    except UnavailableError:
+        raise
+    except ServerError:
+        pass
+
+
 def _memory(reader: Reader, sets: Sequence[str], mark: Mark) -> int:
     """An estimate from an even sample of each kind of key."""
     layout = reader.layout
     connection = reader.connection
 
     def usage(names: Sequence[str], population: int) -> int:
-        found = connection.calls(("MEMORY", "USAGE", name, "SAMPLES", 100) for name in names)
+        found = _key_sizes(connection, names)
         return int(sum(size + _KEY_OVERHEAD for size in found if size) * population / max(1, len(names)))
 
     # Were there no gaps, the records would fill the latest lists.

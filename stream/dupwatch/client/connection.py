@@ -1,63 +1,99 @@
-"""Sends batches of commands to all the servers that they concern at once, and turns failures into clear errors."""
+"""Sends batches of commands to all the servers that they concern at once, and follows their redirects."""
 
 import contextlib
-import os
 import re
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from hiredis import ProtocolError, ReplyError
+from redis.exceptions import AskError, MovedError, NoScriptError, ResponseError
 
 from dupwatch.client import scripts, urls
-from dupwatch.client.links import Link
+from dupwatch.client.failures import REDIS_ERRORS, explained
+from dupwatch.client.interruptions import raised_by_handler
+from dupwatch.client.links import Batch, Link
 from dupwatch.client.patience import Patience, UnavailableError
-from dupwatch.client.topology import Topology, slot_of
-from dupwatch.client.urls import Address
-from dupwatch.client.wire import Command, tagged
-from dupwatch.errors import DamageError, ServerError
+from dupwatch.client.replies import as_resp2
+from dupwatch.client.topology import Client, Pool, Topology, UrlTopology, address_of
+from dupwatch.client.wire import Command, hash_tag
+from dupwatch.errors import ServerError, SettingsError
+from dupwatch.support.forks import PerProcess
+
+Result = TypeVar("Result")
 
 _REPLICA_WAIT_MS = 2000
 _MOST_REDIRECTS = 5
-_SEND_AGAIN = ("MOVED ", "ASK ", "NOSCRIPT ")
-_PASSING_REPLIES = re.compile(
-    r"\b(BUSY|MISCONF|NOREPLICAS|READONLY|MASTERDOWN|LOADING|UNBLOCKED|CLUSTERDOWN|TRYAGAIN|MOVED|ASK)\b"
-    r"|non local key|cluster is down|max number of clients"
-)
+
+
+class _Share(NamedTuple):
+    """The commands of a batch that went to one server."""
+
+    rows: Sequence[int]
+    link: Link
+    batch: Batch
+
+
+class _Borrowed(threading.local):
+    """The links that one thread has in use."""
+
+    def __init__(self) -> None:
+        self.links: dict[Pool, Link] = {}
+        self.are_held = False
+
+    def release_idle(self) -> None:
+        if not self.are_held:
+            for pool in [pool for pool, link in self.links.items() if link.is_idle]:
+                self.links.pop(pool).release()
+
+    def release_all(self, disconnect: bool = False) -> None:
+        while self.links:
+            _, link = self.links.popitem()
+            link.release(disconnect)
 
 
 class Connection:
-    """Sends commands to Redis, and is safe to share between threads. Replies are as RESP2 gives them."""
+    """Sends commands to Redis, and is safe to share between threads and across a fork. Replies are as in RESP2."""
 
-    def __init__(self, url: str, password: str | None = None, replicas: int = 0, patience: float = 0) -> None:
-        target = urls.parse(url, password)
-        self.address = target.name
-        self.has_sentinels = target.service is not None
+    def __init__(
+        self, redis: str | Client, password: str | None = None, replicas: int = 0, patience: float = 0
+    ) -> None:
         self.replicas = replicas
         self.patience = Patience(patience)
-        self._topology = Topology(target, self.patience.timeout)
-        self._idle: dict[Address, list[Link]] = defaultdict(list)
-        self._lock = threading.Lock()
-        self._process = os.getpid()
-        self.primaries()
+        self._topology: PerProcess[Topology]
+        if isinstance(redis, str):
+            target = urls.parse(redis, password)
+            self.address = target.name
+            self._topology = PerProcess(lambda: UrlTopology(target, self.patience))
+        else:
+            self.address = address_of(redis)
+            if password:
+                raise SettingsError("a password goes with a URL; a Redis client has its own login")
+            self._topology = PerProcess(lambda: Topology(redis, self.patience, self.address))
+        self._borrowed = _Borrowed()
+        topology = self._guarded(self._topology.get)
+        self.is_cluster = topology.is_cluster
+        self.has_sentinels = topology.has_sentinels
+        self._greeting = topology.greeting
 
-    @property
-    def is_cluster(self) -> bool:
-        return self._topology.is_cluster
-
-    def primaries(self) -> list[Address]:
-        with self._guard():
-            return self._topology.primaries()
+    def primaries(self) -> list[Pool]:
+        return self._guarded(lambda: self._topology.get().primaries())
 
     def close(self) -> None:
-        with self._lock:
-            idle = self._idle
-            self._idle = defaultdict(list)
-        for links in idle.values():
-            for link in links:
-                link.close()
+        self._borrowed.release_all()
+        if topology := self._topology.peek():
+            topology.close()
+
+    @contextlib.contextmanager
+    def held(self) -> Iterator[None]:
+        """Keeps this thread's links out of their pools for several round trips. At its end, all are given back."""
+        self._borrowed.are_held = True
+        try:
+            yield
+        finally:
+            self._borrowed.are_held = False
+            self._borrowed.release_all()
 
     def call(self, *command: Any, confirm: bool = False) -> Any:
         return self.send([command], confirm)()[0]
@@ -72,90 +108,112 @@ class Connection:
         asked for must have them too.
         """
         waits = [("WAIT", self.replicas, _REPLICA_WAIT_MS)] if confirm and self.replicas else []
-        with self._guard():
-            shares = [(self._borrow(address), rows) for address, rows in self._shared_out(commands).items()]
-            for link, rows in shares:
-                link.send([*map(commands.__getitem__, rows), *waits])
+        if self._greeting.is_fakeredis:  # its Lua knows no shebang
+            commands = [scripts.with_source(command, keeps_shebang=False) for command in commands]
+        shares = self._guarded(self._send_shares, commands, waits) if commands else []
 
         def receive() -> list[Any]:
-            replies: list[Any] = [None] * len(commands)
-            with self._guard():
-                for link, rows in shares:
-                    for row, reply in zip(rows, self._replies(link, len(rows), waits), strict=True):
-                        replies[row] = reply
-                if ReplyError in map(type, replies):
-                    self._send_again(commands, replies, waits)
-            return replies
+            if not all(share.batch.is_read or share.link.is_usable for share in shares):
+                raise UnavailableError(f"cannot reach Redis at {self.address}: the connection was lost")
+            replies = self._guarded(self._receive_shares, commands, shares, waits)
+            return list(map(as_resp2, commands, replies)) if self._greeting.speaks_resp3 else replies
 
         return receive
 
-    def _shared_out(self, commands: Sequence[Command]) -> dict[Address, Sequence[int]]:
+    def _send_shares(self, commands: Sequence[Command], waits: Sequence[Command]) -> list[_Share]:
+        topology = self._topology.get()
         if not self.is_cluster:
-            return {self._topology.owner(""): range(len(commands))} if commands else {}
-        rows = defaultdict(list)
+            link = self._link(topology.owner(b""))
+            return [_Share(range(len(commands)), link, link.send([*commands, *waits]))]
+        rows_by_tag = defaultdict(list)
         for row, command in enumerate(commands):
-            rows[self._topology.owner(tagged(command))].append(row)
-        return dict(rows)
+            rows_by_tag[hash_tag(command)].append(row)
+        rows_by_pool = defaultdict[Pool, list[int]](list)
+        for tag, rows in rows_by_tag.items():
+            rows_by_pool[topology.owner(tag)] += rows
+        shares = []
+        for pool, rows in rows_by_pool.items():
+            link = self._link(pool)
+            shares.append(_Share(rows, link, link.send([*map(commands.__getitem__, rows), *waits])))
+        return shares
 
-    def _borrow(self, address: Address) -> Link:
-        with self._lock:
-            if self._process != os.getpid():  # after a fork, the sockets are the parent's
-                self._idle = defaultdict(list)
-                self._process = os.getpid()
-            link = self._idle[address].pop() if self._idle[address] else None
-        return link if link and not link.was_closed else self._topology.connect(address)
+    def _link(self, pool: Pool) -> Link:
+        links = self._borrowed.links
+        if pool in links and not links[pool].is_usable:
+            links.pop(pool).release()
+        if pool not in links:
+            links[pool] = Link(pool, self.patience)
+        return links[pool]
 
-    def _replies(self, link: Link, count: int, waits: Sequence[Command]) -> list[Any]:
-        replies = link.receive(count + len(waits))
-        with self._lock:
-            self._idle[link.address].append(link)
-        confirmed = replies.pop() if waits else self.replicas
-        if ReplyError not in map(type, replies):
-            if isinstance(confirmed, ReplyError):
-                raise confirmed
-            if confirmed < self.replicas:
-                raise UnavailableError(f"{confirmed} of {self.replicas} replicas of Redis at {self.address} confirmed")
+    def _receive_shares(self, commands: Sequence[Command], shares: list[_Share], waits: Sequence[Command]) -> list[Any]:
+        replies: list[Any] = [None] * len(commands)
+        for rows, link, batch in shares:
+            received = self._confirmed(link.receive(batch), waits)
+            if isinstance(rows, range):
+                replies = received
+            else:
+                for row, reply in zip(rows, received, strict=True):
+                    replies[row] = reply
+        if any(share.batch.has_refusals for share in shares):
+            self._send_again(commands, replies, waits)
+        self._borrowed.release_idle()
+        return replies
+
+    def _confirmed(self, replies: list[Any], waits: Sequence[Command]) -> list[Any]:
+        """The replies without that to WAIT, which must be enough unless a command has to be sent again."""
+        if not waits:
+            return replies
+        *replies, confirmed = replies
+        if any(isinstance(reply, ResponseError) for reply in replies):
+            return replies
+        if isinstance(confirmed, ResponseError):
+            refusal = explained(confirmed, self.address)
+            if isinstance(refusal, UnavailableError):
+                raise refusal
+            raise ServerError(f"Redis at {self.address} refused WAIT, without which no replica can confirm a write")
+        if confirmed < self.replicas:
+            raise UnavailableError(f"{confirmed} of {self.replicas} replicas of Redis at {self.address} confirmed")
         return replies
 
     def _send_again(self, commands: Sequence[Command], replies: list[Any], waits: Sequence[Command]) -> None:
-        """One at a time, what was redirected or lacked its script, and all that followed it on its slot."""
+        """One at a time, what was redirected or lacked its script, and all that followed it on its hash tag."""
         upset = set()
         for row, (command, reply) in enumerate(zip(commands, replies, strict=True)):
-            if isinstance(reply, ReplyError) and not str(reply).startswith(_SEND_AGAIN):
+            is_refused = isinstance(reply, ResponseError)
+            if is_refused and not isinstance(reply, AskError | NoScriptError):
                 raise reply
-            slot = slot_of(tagged(command))
-            if isinstance(reply, ReplyError) or slot in upset or waits:
-                upset.add(slot)
+            if is_refused or hash_tag(command) in upset or waits:
+                upset.add(hash_tag(command))
                 replies[row] = self._follow(command, waits)
 
     def _follow(self, command: Command, waits: Sequence[Command]) -> Any:
-        address = self._topology.owner(tagged(command))
+        topology = self._topology.get()
+        pool = topology.owner(hash_tag(command))
         preface = list[Command]()
         for _ in range(_MOST_REDIRECTS):
-            link = self._borrow(address)
-            link.send([*preface, command, *waits])
-            reply = self._replies(link, len(preface) + 1, waits)[-1]
-            if not isinstance(reply, ReplyError):
+            link = self._link(pool)
+            reply = self._confirmed(link.receive(link.send([*preface, command, *waits])), waits)[-1]
+            if not isinstance(reply, ResponseError):
                 return reply
-            if not str(reply).startswith(_SEND_AGAIN):
+            if isinstance(reply, NoScriptError):
+                command = scripts.with_source(command)
+            elif not isinstance(reply, AskError):
                 break
-            kind, *_, place = str(reply).split()
-            if kind == "NOSCRIPT":
-                preface = [*scripts.loading(), *preface]
-                continue
-            host, _, port = place.rpartition(":")
-            address = (host.strip("?") or address[0], int(port))
-            preface = [("ASKING",)] if kind == "ASK" else []
-            if kind == "MOVED":
-                self._topology.forget()
+            elif not self.is_cluster:
+                raise ServerError(f"Redis at {self.address} is a node of a Cluster; give its URL or a RedisCluster")
+            else:
+                pool = topology.node_at(reply.host.strip("?") or pool.connection_kwargs["host"], reply.port)
+                preface = [] if isinstance(reply, MovedError) else [("ASKING",)]
+                if isinstance(reply, MovedError):
+                    topology.note_move()
         raise reply
 
     def scan(self, pattern: str) -> Iterator[bytes]:
         """The keys that match, on every primary. One may come twice."""
-        for address in self.primaries():
+        for pool in self.primaries():
             cursor = None
             while cursor != b"0":
-                cursor, keys = self._ask(address, "SCAN", cursor or 0, "MATCH", pattern, "COUNT", 1000)
+                cursor, keys = self._guarded(self._ask, pool, "SCAN", cursor or 0, "MATCH", pattern, "COUNT", 1000)
                 yield from keys
 
     def pages(self, command: str, key: str | bytes) -> Iterator[list[bytes]]:
@@ -167,52 +225,46 @@ class Connection:
 
     def time_at(self, key: str) -> float:
         """By the clock of the server that has this key, in seconds."""
-        with self._guard():
-            address = self._topology.owner(key)
-        seconds, microseconds = self._ask(address, "TIME")
+        seconds, microseconds = self._guarded(lambda: self._ask(self._topology.get().owner(key.encode()), "TIME"))
         return int(seconds) + int(microseconds) / 1e6
 
     def evicts(self) -> str | None:
         """The eviction policy, if it would drop keys that have no expiry, as ours do not."""
         with contextlib.suppress(ServerError):
-            for address in self.primaries():
-                if policy := re.search(rb"maxmemory_policy:(allkeys\S*)", self._ask(address, "INFO", "memory")):
+            for pool in self.primaries():
+                report = self._guarded(self._ask, pool, "INFO", "memory")
+                if policy := re.search(rb"maxmemory_policy:(allkeys\S*)", report):
                     return policy[1].decode()
         return None
 
-    def _ask(self, address: Address, *command: Any) -> Any:
-        with self._guard():
-            link = self._borrow(address)
-            link.send([command])
-            (reply,) = self._replies(link, 1, ())
-            if isinstance(reply, ReplyError):
-                raise reply
-            return reply
+    def _ask(self, pool: Pool, *command: Any) -> Any:
+        link = self._link(pool)
+        (reply,) = link.receive(link.send([command]))
+        self._borrowed.release_idle()
+        if isinstance(reply, ResponseError):
+            raise reply
+        return reply
 
-    @contextlib.contextmanager
-    def _guard(self) -> Iterator[None]:
+    def _guarded(self, action: Callable[..., Result], *arguments: Any) -> Result:
         asked_at = time.monotonic()
         try:
-            yield
-        except (ReplyError, ProtocolError, OSError, UnavailableError) as error:
-            explained = error if isinstance(error, UnavailableError) else self._explained(error)
-            if isinstance(explained, UnavailableError):
-                self.patience.note_failure(asked_at)
-                # An address may now lead to another server, while our sockets still reach the old one.
-                self._topology.forget()
-                self.close()
-            raise explained from None
+            return action(*arguments)
+        except BaseException as error:
+            failure = raised_by_handler(error) or error
+            if isinstance(failure, REDIS_ERRORS):
+                failure = explained(failure, self.address)
+            self._recover(failure, asked_at)
+            if failure is error:
+                raise
+            raise failure from None
 
-    def _explained(self, error: Exception) -> ServerError:
-        cause = " ".join(str(error).split()) or type(error).__name__
-        where = f"Redis at {self.address}"
-        if "WRONGTYPE" in cause:
-            return DamageError(f"a key on {where} has the wrong type")
-        if re.match("NOAUTH|WRONGPASS|ERR AUTH", cause):
-            return ServerError(f"{where} refused the login: the user name or password is missing or wrong")
-        if re.search(r"\bOOM\b", cause):
-            return UnavailableError(f"{where} is out of memory: {cause}")
-        is_broken = isinstance(error, OSError | ProtocolError)
-        if is_broken or _PASSING_REPLIES.search(cause):
-            return UnavailableError(f"cannot reach {where}: {cause}")
-        return ServerError(f"{where} refused a command: {cause}")
+    def _recover(self, failure: BaseException, asked_at: float) -> None:
+        is_unavailable = isinstance(failure, UnavailableError)
+        if isinstance(failure, ServerError) and not is_unavailable:  # a refusal leaves the links in good order
+            self._borrowed.release_idle()
+            return
+        self._borrowed.release_all(disconnect=True)
+        if is_unavailable:
+            self.patience.note_failure(asked_at)
+            if topology := self._topology.peek():
+                topology.note_failure()

@@ -1,91 +1,99 @@
-"""Holds one socket to one Redis server, over which whole batches are sent and received."""
+"""Borrows one connection from a redis-py pool, and sends whole batches over it."""
 
-import select
-import socket
-from collections.abc import Callable, Sequence
+import time
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-import hiredis
+import redis
 
 from dupwatch.client import wire
-from dupwatch.client.urls import Address, Login, Target
+from dupwatch.client.patience import USUAL_SECONDS, Patience
 from dupwatch.client.wire import Command
 
 
+@dataclass
+class Batch:
+    """The replies to some commands that have been sent. A refusal is among them as a ResponseError."""
+
+    size: int
+    replies: list[Any] = field(default_factory=list)
+    has_refusals: bool = False
+    is_read: bool = False
+
+
 class Link:
-    """A logged-in socket to one server."""
+    """One thread's connection to one server. More batches may be sent before the first has been answered."""
 
-    def __init__(self, address: Address, target: Target, login: Login, limit: Callable[[float], float]) -> None:
-        """`limit` shortens a timeout to what the caller can still wait."""
-        self.address = address
-        self._limit = limit
-        self._seconds = target.reply_seconds
-        self._socket = _connected(address, target, limit(target.connect_seconds))
-        self._replies = hiredis.Reader()
-        try:
-            if login.password or login.user:
-                self.ask("AUTH", *filter(None, [login.user]), (login.password or "").encode(errors="surrogateescape"))
-            if login.database:
-                self.ask("SELECT", login.database)
-            if login.client_name:
-                self.ask("CLIENT", "SETNAME", login.client_name)
-        except BaseException:
-            self.close()
-            raise
-
-    def send(self, commands: Sequence[Command]) -> None:
-        self._socket.settimeout(self._limit(self._seconds))
-        self._socket.sendall(wire.packed(commands))
-
-    def receive(self, count: int) -> list[Any]:
-        """A refusal is returned as a ReplyError, not raised."""
-        self._socket.settimeout(self._limit(self._seconds))
-        replies: list[Any] = []
-        while len(replies) < count:
-            if not (data := self._socket.recv(1 << 16)):
-                raise ConnectionError("the server closed the connection")
-            self._replies.feed(data)
-            while (reply := self._replies.gets()) is not False:
-                replies.append(reply)
-        return replies
-
-    def ask(self, *command: Any) -> Any:
-        self.send([command])
-        (reply,) = self.receive(1)
-        if isinstance(reply, hiredis.ReplyError):
-            raise reply
-        return reply
+    def __init__(self, pool: redis.ConnectionPool, patience: Patience) -> None:
+        self._pool = pool
+        self._patience = patience
+        self._unread = deque[Batch]()
+        # False while a batch is half sent or half read, and so for good if that was interrupted.
+        self.is_usable = True
+        self._connection: Any = pool.get_connection()
 
     @property
-    def was_closed(self) -> bool:
-        """By the server, while we had nothing to ask."""
-        if not hasattr(select, "poll"):
-            return bool(select.select([self._socket], [], [], 0)[0])
-        poll = select.poll()  # select cannot take a descriptor past 1,023
-        poll.register(self._socket, select.POLLIN)
-        return bool(poll.poll(0))
+    def is_idle(self) -> bool:
+        return not self._unread
 
-    def close(self) -> None:
-        self._socket.close()
+    def send(self, commands: Sequence[Command]) -> Batch:
+        data = b"".join([command if type(command) is bytes else wire.packed(command) for command in commands])
+        batch = Batch(len(commands))
+        self.is_usable = False
+        self._connection.send_packed_command([data], check_health=False)
+        self._unread.append(batch)
+        self.is_usable = True
+        return batch
 
-    def __del__(self) -> None:
-        """A link whose replies nobody waited for cannot be used again, so it is simply let go."""
-        if hasattr(self, "_socket"):
-            self.close()
+    def receive(self, batch: Batch) -> list[Any]:
+        """Reads the batches that were sent before it too."""
+        while not batch.is_read:
+            self.is_usable = False
+            self._read(self._unread.popleft())
+            self.is_usable = True
+        return batch.replies
+
+    def _read(self, batch: Batch) -> None:
+        await_reply(self._connection, self._patience.timeout(self._connection.socket_timeout or USUAL_SECONDS))
+        read_response = self._connection.read_response
+        replies = batch.replies
+        for _ in range(batch.size):
+            try:
+                replies.append(read_response(disable_decoding=True))
+            except redis.ResponseError as refusal:
+                replies.append(refusal)
+                batch.has_refusals = True
+        batch.is_read = True
+
+    def release(self, disconnect: bool = False) -> None:
+        """Whoever borrows the connection next must find no reply of ours on it."""
+        if disconnect or self._unread or not self.is_usable:
+            self._connection.disconnect()
+        self.is_usable = False
+        self._pool.release(self._connection)
 
 
-def _connected(address: Address, target: Target, seconds: float) -> socket.socket:
-    host, port = address
-    if not port:
-        local = socket.socket(socket.AF_UNIX)
-        local.settimeout(seconds)
-        try:
-            local.connect(host)
-        except OSError:
-            local.close()
-            raise
-        return local
-    remote = socket.create_connection(address, seconds)
-    remote.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    remote.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-    return target.tls.wrap_socket(remote, server_hostname=host) if target.tls else remote
+def ask(pool: redis.ConnectionPool, patience: Patience, *command: Any) -> Any:
+    """Sends one command on a connection of its own, and raises a refusal."""
+    link = Link(pool, patience)
+    try:
+        (reply,) = link.receive(link.send([command]))
+    finally:
+        link.release()
+    if isinstance(reply, redis.ResponseError):
+        raise reply
+    return reply
+
+
+def await_reply(connection: Any, seconds: float) -> None:
+    """Bounds the wait for a reply without changing the connection's own timeout."""
+    started_at = time.monotonic()
+    if connection.can_read(seconds):
+        return
+    if time.monotonic() - started_at < seconds / 2:
+        # Older versions of redis-py swallow a signal handler's TimeoutError here, and only return early.
+        raise TimeoutError("interrupted while waiting for Redis")
+    connection.disconnect()
+    raise redis.TimeoutError("timed out")

@@ -9,12 +9,12 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from dupwatch.client.urls import USUAL_SECONDS
 from dupwatch.errors import ServerError
 
 log = logging.getLogger("dupwatch")
 Result = TypeVar("Result")
 
+USUAL_SECONDS = 5.0
 _LEAST_TIMEOUT = 0.001
 
 

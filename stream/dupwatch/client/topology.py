@@ -1,94 +1,125 @@
-"""Finds the server that holds each key: the one named, a Sentinel service's primary, or a Cluster's node."""
+"""Finds the pool for each key: that of one server, of a Sentinel service's primary, or of a Cluster's node."""
 
-import binascii
 import contextlib
-from collections.abc import Callable
 
-import hiredis
+import redis
+from redis.cluster import ClusterNode
+from redis.sentinel import SentinelConnectionPool
 
-from dupwatch.client.links import Link
+from dupwatch.client.failures import REDIS_ERRORS
+from dupwatch.client.greeting import greet
+from dupwatch.client.patience import Patience
+from dupwatch.client.pools import Pools
 from dupwatch.client.urls import Address, Target
-from dupwatch.client.wire import pairs
-from dupwatch.errors import ServerError
+from dupwatch.errors import SettingsError
 
-SLOTS = 16384
+Client = redis.Redis | redis.RedisCluster
+Pool = redis.ConnectionPool
 
 
-def slot_of(key: str | bytes) -> int:
-    """Every key of ours has a hash tag."""
-    name = key.encode() if isinstance(key, str) else key
-    return binascii.crc_hqx(name[name.find(b"{") + 1 : name.find(b"}")], 0) % SLOTS
+def address_of(client: object) -> str:
+    """A name to show for a user's client. It refuses one that cannot be used."""
+    if not isinstance(client, Client):
+        kind = f"{type(client).__module__}.{type(client).__name__}"
+        raise SettingsError(f"redis must be a URL, a redis.Redis or a redis.RedisCluster, not {kind}")
+    if isinstance(client, redis.RedisCluster):
+        pools = [client.get_redis_connection(node).connection_pool for node in client.get_nodes()]
+    else:
+        pools = [client.connection_pool]
+    if any(getattr(pool, "cache", None) is not None for pool in pools):
+        raise SettingsError("a Redis client with client-side caching cannot be used; give one without a cache")
+    if isinstance(pools[0], SentinelConnectionPool):
+        return f"the Sentinel service {pools[0].service_name}"
+    options = pools[0].connection_kwargs
+    return str(options.get("path") or f"{options.get('host', 'localhost')}:{options.get('port', 6379)}")
 
 
 class Topology:
-    """Knows which server holds each key, and finds that out again after a failure."""
+    """Asks a user's client which server holds each key. It leaves the client open, and its settings as they are."""
 
-    def __init__(self, target: Target, limit: Callable[[float], float]) -> None:
-        self._target = target
-        self._limit = limit
-        self._contacts = list(target.seeds)
-        self._owners: list[Address | None] = []
+    def __init__(self, client: Client, patience: Patience, address: str) -> None:
+        self._client = client
+        self._other_nodes: dict[Address, ClusterNode] = {}
+        self._is_stale = False
+        self.greeting = greet(self.primaries()[0], patience, address)
+
+    @property
+    def is_cluster(self) -> bool:
+        return isinstance(self._client, redis.RedisCluster)
+
+    @property
+    def has_sentinels(self) -> bool:
+        return isinstance(self._client, redis.Redis) and isinstance(
+            self._client.connection_pool, SentinelConnectionPool
+        )
+
+    def owner(self, hash_tag: bytes) -> Pool:
+        client = self._current_client()
+        if isinstance(client, redis.Redis):
+            return client.connection_pool
+        return self._pool_of(client.get_node_from_key(hash_tag))
+
+    def primaries(self) -> list[Pool]:
+        client = self._current_client()
+        if isinstance(client, redis.Redis):
+            return [client.connection_pool]
+        return list(map(self._pool_of, client.get_primaries()))
+
+    def node_at(self, host: str, port: int) -> Pool:
+        """For a redirect. A node that is taking its first slot is not on the map yet."""
+        assert isinstance(self._client, redis.RedisCluster)
+        address = self._client.nodes_manager.remap_host_port(host, port)
+        node = self._client.get_node(*address) or self._other_nodes.setdefault(address, ClusterNode(*address))
+        return self._pool_of(node)
+
+    def note_move(self) -> None:
         self._is_stale = True
-        self.is_cluster = False
 
-    def connect(self, address: Address) -> Link:
-        return Link(address, self._target, self._target.login, self._limit)
-
-    def forget(self) -> None:
-        """After any failure: the servers may have changed roles or addresses."""
+    def note_failure(self) -> None:
+        """The servers may have changed roles or addresses."""
         self._is_stale = True
 
-    def owner(self, key: str | bytes) -> Address:
+    def close(self) -> None:
+        """The client is its owner's to close."""
+
+    def _current_client(self) -> Client:
         if self._is_stale:
-            self._discover()
-        if owner := self._owners[slot_of(key) if self.is_cluster else 0]:
-            return owner
-        raise ConnectionError("no node of the cluster serves one of its slots")
+            self._refresh()
+            self._is_stale = False
+        return self._client
 
-    def primaries(self) -> list[Address]:
-        if self._is_stale:
-            self._discover()
-        return sorted(filter(None, set(self._owners)))
+    def _refresh(self) -> None:
+        if isinstance(self._client, redis.RedisCluster):
+            self._client.nodes_manager.initialize()
 
-    def _discover(self) -> None:
-        """Contacts take turns, so that none that is out of date or silent can mislead us twice running."""
-        for remaining in reversed(range(len(self._contacts))):
-            contact = self._contacts[0]
-            self._contacts = [*self._contacts[1:], contact]
-            try:
-                self._owners = self._ask_sentinel(contact) if self._target.service is not None else self._ask(contact)
-            except (OSError, hiredis.ReplyError):
-                if not remaining:
-                    raise
-            else:
-                self._is_stale = False
-                return
+    def _pool_of(self, node: ClusterNode) -> Pool:
+        assert isinstance(self._client, redis.RedisCluster)
+        return self._client.get_redis_connection(node).connection_pool
 
-    def _ask_sentinel(self, contact: Address) -> list[Address | None]:
-        target = self._target
-        with contextlib.closing(Link(contact, target, target.sentinel_login, self._limit)) as link:
-            if not (found := link.ask("SENTINEL", "GET-MASTER-ADDR-BY-NAME", target.service)):
-                raise ConnectionError(f"the sentinels know no service {target.service!r}")
-        return self._ask((found[0].decode(), int(found[1])))
 
-    def _ask(self, contact: Address) -> list[Address | None]:
-        with contextlib.closing(self.connect(contact)) as link:
-            hello = pairs(link.ask("HELLO", 2))  # needs no permission, unlike INFO
-            if int(hello[b"version"].split(b".")[0]) < 7:
-                raise ServerError(
-                    f"Redis at {self._target.name} is version {hello[b'version'].decode()}; 7.0 is the least"
-                )
-            if hello[b"mode"] != b"cluster":
-                self.is_cluster = False
-                return [contact]
-            ranges = link.ask("CLUSTER", "SLOTS")
-        owners: list[Address | None] = [None] * SLOTS
-        nodes = list(self._target.seeds)  # kept for good: a seed's name may be all that survives a move
-        for first, last, *holders in ranges:
-            addresses = [((host or b"").decode().strip("?") or contact[0], port) for host, port, *_ in holders]
-            owners[first : last + 1] = addresses[:1] * (last + 1 - first)
-            nodes += addresses
-        self._contacts = list(dict.fromkeys([*(known for known in self._contacts if known in nodes), *nodes]))
-        self._owners = owners
-        self.is_cluster = True
-        return owners
+class UrlTopology(Topology):
+    """Makes a client of its own from a URL, and finds out whether that leads to a Cluster."""
+
+    def __init__(self, target: Target, patience: Patience) -> None:
+        self._pools = Pools(target, patience)
+        self._client = redis.Redis(connection_pool=self._pools.seed)
+        super().__init__(self._client, patience, target.name)
+        if self.greeting.is_cluster:
+            self._client = self._pools.cluster()
+
+    def note_failure(self) -> None:
+        super().note_failure()
+        self.close()  # an address may now lead to another server, while our sockets still reach the old one
+
+    def close(self) -> None:
+        """Connections are opened again if they are needed."""
+        pools = [self._pools.seed]
+        if isinstance(self._client, redis.RedisCluster):
+            pools += map(self._pool_of, [*self._client.get_nodes(), *self._other_nodes.values()])
+        for pool in pools:
+            pool.disconnect(inuse_connections=False)
+
+    def _refresh(self) -> None:
+        with contextlib.suppress(*REDIS_ERRORS):
+            return super()._refresh()
+        self._client = self._pools.cluster()  # the seed's name may be all that survives a move

@@ -8,6 +8,7 @@ import hiredis
 Command = tuple[Any, ...] | bytes  # its arguments, or the same already packed
 
 _KEY_AT = {"EVALSHA": 3, "MEMORY": 2, "XREAD": -2}
+_STRINGS = (bytes, str)
 
 
 class Packed(NamedTuple):
@@ -22,23 +23,29 @@ def bulk(length: int, pattern: bytes = b"%b") -> bytes:
     return b"$%d\r\n%b\r\n" % (length, pattern)
 
 
+def packed(command: Command) -> bytes:
+    if isinstance(command, bytes):
+        return command
+    # hiredis crashes the process if a signal handler raises while it formats a number, so it is given none.
+    strings: Any = tuple([value if isinstance(value, _STRINGS) else str(value) for value in command])
+    data: bytes = hiredis.pack_command(strings)
+    return data
+
+
 def arguments(values: Sequence[Any]) -> Packed:
-    return Packed(len(values), hiredis.pack_command(tuple(values)).partition(b"\n")[2] if values else b"")
+    if not values:
+        return Packed(0, b"")
+    return Packed(len(values), packed(tuple(values)).partition(b"\n")[2])
 
 
 def joined(*parts: Packed) -> bytes:
-    return b"".join((b"*%d\r\n" % sum(part.size for part in parts), *(part.data for part in parts)))
+    sizes, data = zip(*parts, strict=True)
+    return b"*%d\r\n%b" % (sum(sizes), b"".join(data))
 
 
-def packed(commands: Sequence[Command]) -> bytes:
-    return b"".join([command if isinstance(command, bytes) else hiredis.pack_command(command) for command in commands])
-
-
-def tagged(command: Command) -> str | bytes:
-    """Something whose first braces hold the hash tag of the command's keys."""
-    return command if isinstance(command, bytes) else command[_KEY_AT.get(command[0], 1)]
-
-
-def pairs(flat: Sequence[Any]) -> dict[Any, Any]:
-    """A reply that alternates names and values."""
-    return dict(zip(flat[::2], flat[1::2], strict=True))
+def hash_tag(command: Command) -> bytes:
+    """The part of the command's keys that chooses their slot, with its braces. Every key of ours has one."""
+    text = command if isinstance(command, bytes) else command[_KEY_AT.get(command[0], 1)]
+    if isinstance(text, str):
+        text = text.encode()
+    return text[text.find(b"{") : text.find(b"}") + 1]

@@ -13,6 +13,7 @@ from dupwatch.settings import FIXED, PER_PROCESS, Settings, adopt, create, thres
 from dupwatch.store.journal import Mark
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.writer import Writer
+from dupwatch.support.forks import PerProcess
 
 log = logging.getLogger("dupwatch")
 
@@ -23,7 +24,7 @@ class OpenIndex:
     def __init__(self, store: Store, stated: Mapping[str, Any], shards: int | None) -> None:
         self.store = store
         self.events = Counter[str]()
-        self._lock = threading.Lock()
+        self._lock = PerProcess(threading.Lock)
         self.meta = self._open(stated, None, shards)
         if shards not in (None, self.meta.layout.shard_count):
             raise SettingsError(
@@ -70,7 +71,7 @@ class OpenIndex:
 
     def refresh(self) -> None:
         """Takes up changes to the shared settings, and starts an emptied index afresh."""
-        with self._lock:
+        with self._lock.get():
             ours = self.meta
             stated = {name: getattr(ours.settings, name) for name in FIXED + PER_PROCESS}
             found = self.store.adopt(self._open(stated, ours.settings, ours.layout.shard_count), stated)

@@ -82,6 +82,11 @@ class Pipeline:
 
         Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
         """
+        with self._index.store.connection.held():
+            self._writer.forget_replies()
+            return self._judge(posts)
+
+    def _judge(self, posts: Sequence[Post]) -> list[Verdict]:
         verdicts: list[Verdict] = []
         for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
             with contextlib.suppress(UnavailableError):

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import IO
 
 from dupwatch.errors import ServerError
 
@@ -45,12 +46,23 @@ class Lease:
     def release(self) -> None:
         if self._lock.closed:
             return
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            was_last = True
-        except BlockingIOError:
-            was_last = False
-        self._lock.close()
-        if was_last and self._keeper:
+        self._lock.close()  # a forked process shares the lock itself, so it must not be changed or unlocked
+        if self._keeper and not self._has_users():
             with contextlib.suppress(subprocess.TimeoutExpired):
                 self._keeper.wait(12)
+
+    def _has_users(self) -> bool:
+        """Only shared locks keep out an exclusive one and let in a shared one. The keeper's own is exclusive."""
+        try:
+            with open(self._lock_path, "rb") as probe:
+                return not _try_lock(probe, fcntl.LOCK_EX) and _try_lock(probe, fcntl.LOCK_SH)
+        except FileNotFoundError:
+            return False
+
+
+def _try_lock(file: IO[bytes], kind: int) -> bool:
+    try:
+        fcntl.flock(file, kind | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True

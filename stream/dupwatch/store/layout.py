@@ -12,7 +12,8 @@ import zlib
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
-from dupwatch.client.topology import SLOTS, slot_of
+from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
+
 from dupwatch.errors import SettingsError
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
@@ -70,7 +71,8 @@ class Names:
         labels: dict[int, int] = {}
         if shards > 1:
             for label in itertools.count():
-                part, within = divmod(8 * shards * slot_of(self.shard_prefix(label)) // SLOTS, 8)
+                slot = key_slot(self.shard_prefix(label).encode())
+                part, within = divmod(8 * shards * slot // REDIS_CLUSTER_HASH_SLOTS, 8)
                 if within == 4:
                     labels.setdefault(part, label)
                 if len(labels) == shards:

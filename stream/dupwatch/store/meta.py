@@ -12,7 +12,8 @@ from typing import Any
 
 from dupwatch.client.connection import Connection
 from dupwatch.client.patience import UnavailableError
-from dupwatch.client.wire import pairs
+from dupwatch.client.replies import pairs
+from dupwatch.client.topology import Client
 from dupwatch.errors import NotFoundError, ServerError, SettingsError
 from dupwatch.servers.embedded import EmbeddedServer
 from dupwatch.settings import OPTIONAL, SHARED, Settings, adopt, change_of, restore, validated
@@ -53,7 +54,7 @@ class Store:
 
     def __init__(
         self,
-        redis: str | None,
+        redis: str | Client | None,
         index: str,
         data_dir: Folder | None,
         *,
@@ -67,8 +68,8 @@ class Store:
         self.clock = clock
         self._embedded = EmbeddedServer(data_dir, create_folder) if redis is None else None
         try:
-            url = self._embedded.url if self._embedded else str(redis)
-            self.connection = Connection(url, password, replicas, patience)
+            server = self._embedded.url if self._embedded else _url_or_client(redis)
+            self.connection = Connection(server, password, replicas, patience)
         except BaseException:
             if self._embedded:
                 self._embedded.close()
@@ -176,6 +177,12 @@ class Store:
         for keys in batched(doomed, 500):
             self.connection.calls(("UNLINK", key) for key in keys)
         self.connection.call("UNLINK", self.names.meta)
+
+
+def _url_or_client(redis: Any) -> Any:
+    """Settings libraries hand out URLs as objects of their own."""
+    is_client = hasattr(redis, "execute_command") or hasattr(redis, "connection_kwargs")
+    return redis if is_client else str(redis)
 
 
 def checked_shards(shards: object) -> int | None:

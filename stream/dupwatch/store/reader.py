@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection, Iterator
 from typing import TypeVar
 
-from dupwatch.client.wire import pairs
+from dupwatch.client.replies import pairs
 from dupwatch.judging import kept_texts
 from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import Record

@@ -187,7 +187,7 @@ class Snapshot:
     def earliest(self, rankings: Collection[str], since: int, limit: int) -> Mapping[str, dict[int, int]]:
         known = self._earliest.setdefault((since, limit), {})
         if missing := set(rankings).difference(known):
-            page = (since, b"+inf", b"WITHSCORES", b"LIMIT", 0, limit)
+            page = (since, "+inf", "WITHSCORES", "LIMIT", 0, limit)
             replies = self._ask([("ZRANGEBYSCORE", self.layout.ranking(name), *page) for name in missing])
             for name, flat in zip(missing, replies, strict=True):
                 known[name] = dict(zip(ranked_numbers(flat[::2]), map(_whole, flat[1::2]), strict=True))

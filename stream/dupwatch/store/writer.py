@@ -138,6 +138,10 @@ class Writer:
                 time.sleep(_POLL_SECONDS)
             self._applying = applying.send(self._connection, commands)
 
+    def forget_replies(self) -> None:
+        """Those that an interrupted call was waiting for have gone with its connections."""
+        self._applying = None
+
     def settle(self) -> None:
         """Returns once every shard has our last commit."""
         self.start_applying()

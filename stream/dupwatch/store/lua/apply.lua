@@ -4,7 +4,7 @@
 -- last part), and then the steps: each is one named below or a Redis command, a count, and that many
 -- arguments for the next key. Every step is safe to repeat, in case the script fails half way.
 
-local call, find, sub = redis.call, string.find, string.sub
+local call, byte, find, sub = redis.call, string.byte, string.find, string.sub
 local mark = call('HMGET', KEYS[1], 'position', 'parts')
 local at, parts, part = tonumber(mark[1] or 0), tonumber(mark[2] or 0), tonumber(ARGV[2])
 if at ~= tonumber(ARGV[1]) or parts < part then return {at, 0} end
@@ -34,7 +34,8 @@ function steps.pages(hash, action, fields, edits)
   for i = 1, #fields / 5 do names[i] = sub(fields, 5 * i - 4, 5 * i) end
   local pages = call('HMGET', hash, unpack(names))
   for start = 1, #edits, 10 do
-    local i, member = struct.unpack('>Hc8', edits, start)
+    local high, low = byte(edits, start, start + 1)
+    local i, member = 256 * high + low, sub(edits, start + 2, start + 9)
     local page = pages[i] or ''
     local found = find(page, member, 1, true)
     if is_adding and not found then pages[i] = page .. member end
@@ -58,10 +59,13 @@ function steps.sets(first_set, command, members)
 end
 
 -- A split moves to a new bucket the members whose tag has a certain bit set. It takes a second key.
+local function has_bit(tag, mask) return tag % (2 * mask) >= tonumber(mask) end
+
 function steps.split_page(hash, mask, field, new_field)
   local new_hash, page, kept, moved = next_key(), call('HGET', hash, field) or '', {}, {}
   for start = 1, #page - 7, 8 do
-    local side = bit.band(struct.unpack('>I3', page, start), mask) == 0 and kept or moved
+    local high, middle, low = byte(page, start, start + 2)
+    local side = has_bit(65536 * high + 256 * middle + low, mask) and moved or kept
     side[#side + 1] = sub(page, start, start + 7)
   end
   if moved[1] then
@@ -73,7 +77,7 @@ end
 function steps.split_set(set, mask)
   local new_set = next_key()
   for _, member in ipairs(call('SMEMBERS', set)) do
-    if bit.band(tonumber(sub(member, 1, 7)) or 0, mask) ~= 0 then call('SMOVE', set, new_set, member) end
+    if has_bit(tonumber(sub(member, 1, 7)) or 0, mask) then call('SMOVE', set, new_set, member) end
   end
 end
 

@@ -1,0 +1,50 @@
+"""Asks a server what it is, and turns away one that is too old."""
+
+import re
+from typing import NamedTuple
+
+import redis
+
+from dupwatch.client.links import ask
+from dupwatch.client.patience import Patience
+from dupwatch.client.replies import pairs
+from dupwatch.errors import ServerError
+
+LEAST_VERSION = 7
+
+
+class Greeting(NamedTuple):
+    """What a server has said of itself."""
+
+    is_cluster: bool = False
+    speaks_resp3: bool = False
+    is_fakeredis: bool = False
+
+
+def greet(pool: redis.ConnectionPool, patience: Patience, address: str) -> Greeting:
+    try:
+        reply = ask(pool, patience, "HELLO")  # needs no permission, unlike INFO
+    except redis.ResponseError:
+        return _greet_without_hello(pool, patience, address)
+    speaks_resp3 = isinstance(reply, dict)
+    hello = reply if speaks_resp3 else pairs(reply)
+    is_fakeredis = hello.get(b"server") == b"fakeredis"
+    if not is_fakeredis:  # which gives its own version, not that of the Redis that it imitates
+        _check_version(hello[b"version"].decode(), address)
+    return Greeting(hello.get(b"mode") == b"cluster", speaks_resp3, is_fakeredis)
+
+
+def _greet_without_hello(pool: redis.ConnectionPool, patience: Patience, address: str) -> Greeting:
+    """For a proxy or an old server. One that says nothing of itself is taken to be fit."""
+    try:
+        report = ask(pool, patience, "INFO", "server").decode(errors="replace")
+    except redis.ResponseError:
+        return Greeting()
+    if version := re.search(r"redis_version:([\d.]+)", report):
+        _check_version(version[1], address)
+    return Greeting(is_cluster="_mode:cluster" in report)
+
+
+def _check_version(version: str, address: str) -> None:
+    if int(version.split(".")[0]) < LEAST_VERSION:
+        raise ServerError(f"Redis at {address} is version {version}; {LEAST_VERSION}.0 is the least")

@@ -1,0 +1,59 @@
+"""Keeps what a caller's signal handler raises from being taken for a failure of Redis.
+
+A handler's TimeoutError is the same class as a socket's, so redis-py turns it into an error of its own, which would be
+answered by trying again.
+"""
+
+import contextlib
+import traceback
+from collections.abc import Iterator
+from itertools import pairwise
+from types import FrameType
+
+_CATCHING_PACKAGES = ("redis.", "fakeredis.", "dupwatch.client.")
+
+
+class Interruption(BaseException):
+    """Carries a handler's exception past the places where redis-py would catch it and try another server."""
+
+    def __init__(self, raised: BaseException) -> None:
+        self.raised = raised
+
+
+@contextlib.contextmanager
+def carrying_interruptions() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if raised := raised_by_handler(error):
+            raise Interruption(raised) from None
+        raise
+
+
+def causes(error: BaseException) -> Iterator[BaseException]:
+    """The error and those that led to it, short of any that the caller was already handling."""
+    cause: BaseException | None = error
+    while cause and cause.__traceback__:
+        if not cause.__traceback__.tb_frame.f_globals.get("__name__", "").startswith(_CATCHING_PACKAGES):
+            return
+        yield cause
+        cause = cause.__cause__ or cause.__context__
+
+
+def raised_by_handler(error: BaseException) -> BaseException | None:
+    if isinstance(error, Interruption):
+        return error.raised
+    for cause in causes(error):
+        frames = [frame for frame, _ in traceback.walk_tb(cause.__traceback__)]
+        if any(_is_handler(called, interrupted) for interrupted, called in pairwise(frames)):
+            return cause
+    return None
+
+
+def _is_handler(called: FrameType, interrupted: FrameType) -> bool:
+    """Python passes a signal handler the frame that it interrupts."""
+    for value in called.f_locals.values():
+        arguments = value if type(value) is tuple else (value,)
+        if any(argument is interrupted for argument in arguments):
+            return True
+    return False
