@@ -1,13 +1,14 @@
 """Retention, caps and waves."""
 
 import random
+from array import array
 
 import numpy as np
 import pytest
 
 from dupwatch import Post
 from dupwatch.judging.candidates import CandidateIndex
-from dupwatch.judging.changes import Pairs
+from dupwatch.judging.changes import Postings
 from dupwatch.settings import create
 from tests.support.posts import BRIDGE, distinct, edited, mixed, word
 from tests.support.servers import wait_until
@@ -104,5 +105,5 @@ def test_a_key_holds_set_limit_posts_and_has_room_again_when_one_leaves():
     found = [candidate_index.search(row, file_as=row + 1) for row in range(5)]
     assert [(len(full), is_cut) for _, full, is_cut in found] == [(0, False)] * 3 + [(0, True), (1, True)]
     assert found[4].numbers == [1, 2]
-    candidate_index.remove(Pairs(np.array([1]), np.array([1])))
+    candidate_index.remove(Postings(array("q", [1]), array("q", [1])))
     assert candidate_index.search(5)[:2] == ([2, 3], b"")

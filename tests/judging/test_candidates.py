@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dupwatch.judging.candidates import CandidateIndex
-from dupwatch.judging.changes import Pairs
+from dupwatch.judging.changes import Postings
 from dupwatch.settings import PROFILES
 
 
@@ -13,7 +13,10 @@ def test_the_candidates_fetched_ahead_are_the_stored_posts_that_the_searches_sho
     spread = np.where(tables < settings.segments, 10**6, 150)
     keys = rng.integers(spread, size=(stored + arriving, len(tables))) << 8 | tables
     candidate_index = CandidateIndex(keys[stored:], settings)
-    candidate_index.add(Pairs(keys[:stored].ravel(), np.arange(1, stored + 1).repeat(len(tables))))
+    postings = Postings()
+    for number, row in enumerate(keys[:stored].tolist(), 1):
+        postings.add(row, number)
+    candidate_index.add(postings)
 
     ahead = candidate_index.candidates(list(range(arriving)), stored + 1)
     shortlisted = [

@@ -153,7 +153,7 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
                 told.extend(zip(posts, detector.check_many(posts), strict=True))
                 at += rng.choice([len(posts)] * 3 + [7, -min(at, 3)])
             except Crash:  # its successor knows nothing of what it was doing
-                detector._runner.get().pipeline._writer = detector._index.writer()
+                detector._runner.get().pipeline._writer = detector._index.writer(remembers=True)
 
     def tend():
         for _ in range(8):

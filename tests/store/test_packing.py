@@ -1,13 +1,18 @@
-import numpy as np
+import contextlib
+from unittest import mock
+
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dupwatch.judging.changes import Changes, State
+from dupwatch.judging.changes import Changes, Postings, State
+from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.judging.records import Counts, Record, Role
 from dupwatch.settings import create
-from dupwatch.store import tables
-from dupwatch.store.layout import addresses, parent_of
+from dupwatch.store import kernels, tables
+from dupwatch.store.layout import Layout, Names, address_of, parent_of
 
+KERNELS = ("sort_by_place", "write_fields", "write_members", "search_pages")
 numbers, keys, names = st.integers(1, 10**12 - 1), st.integers(0, 2**40 - 1), st.text(min_size=1, max_size=20)
 
 
@@ -53,13 +58,34 @@ def test_changes_survive_packing(stored, under, number, rankings):
     assert Changes.unpack(changes.pack()) == changes
 
 
-@given(keys, numbers, st.integers(1024, 2**30))
-def test_a_member_and_its_bucket_give_back_the_key(key, number, buckets):
-    address, pair = addresses(key, buckets), (np.array([key]), np.array([number]))
-    in_set = tables.set_members(*pair)
-    assert int(in_set) < 2**63  # or Redis would not keep it as an integer
-    for members in (tables.page_members(*pair).tobytes(), [in_set]):
-        assert list(tables.postings_in(address, members)) == [(key, number)]
+@pytest.mark.parametrize("is_compiled", [False, True])
+@given(st.lists(keys, min_size=1, unique=True), numbers, st.integers(1024, 2**22), st.sampled_from([1, 3, 16]))
+def test_postings_are_packed_by_place_and_found_again(is_compiled, under, number, buckets, shards):
+    layout, postings = Layout(Names("default"), range(shards), create({})), Postings()
+    postings.add([*under, under[0] >> 8 << 8 | FIRST_SEGMENT], number)
+    plain = {name: getattr(kernels, name).__wrapped__ for name in KERNELS}
+    with contextlib.nullcontext() if is_compiled else mock.patch.multiple(kernels, **plain):
+        edits, lookup = tables.Edits(layout, postings, buckets), tables.Lookup(layout, postings.keys, buckets)
+        replies = []
+        for shard, hash_key, start, end in edits.runs:
+            pages = []
+            for at in range(start, end):
+                key = postings.keys[edits.rows[at]]
+                address = address_of(key, buckets)
+                assert (shard, hash_key is None) == (layout.shard_of(key), key & 0xFF in layout.set_tables)
+                if hash_key:
+                    field, members = edits.of_pages(at, at + 1)[:5], edits.of_pages(at, at + 1)[5:]
+                    assert (hash_key, field) == (layout.page_key(address), tables.field_of(address))
+                    pages.append(b"\xff" + members[:7] + members + members[:7])  # neither of the others is a member
+                else:
+                    members = [edits.set_members(at, at + 1)]
+                    assert int(members[0]) < 2**63  # or Redis would not keep it as an integer
+                    assert edits.set_names(shard, at, at + 1) == [layout.segment_set(address)]
+                    replies.append((b"0", members))
+                assert list(tables.postings_in(address, members)) == [(key, number)]
+            replies += [pages] if hash_key else []
+        found = lookup.found(replies)
+    assert (sorted(found.keys), set(found.numbers)) == (sorted(postings.keys), {number})
 
 
 @given(keys, st.integers(1024, 5000))
@@ -67,5 +93,5 @@ def test_a_new_bucket_takes_keys_only_from_its_parent_and_by_one_bit_of_their_ta
     parent, bit = parent_of(buckets)
     for low in (parent, buckets, key >> 8):
         probe = key >> 21 << 21 | (low & 8191) << 8
-        before, after = (addresses(probe, count) >> 8 for count in (buckets, buckets + 1))
+        before, after = (address_of(probe, count) >> 8 for count in (buckets, buckets + 1))
         assert after == (buckets if before == parent and probe >> 18 & bit else before)

@@ -20,12 +20,12 @@ from dupwatch.judging.keys import FIRST_SEGMENT, counts_name, scope_of_ranking
 from dupwatch.judging.records import Role
 from dupwatch.judging.transaction import Transaction
 from dupwatch.store.journal import Mark, Tail, read_tail
-from dupwatch.store.layout import TYPES, addresses, kind_of
+from dupwatch.store.kernels import MEMBER_BYTES
+from dupwatch.store.layout import TYPES, address_of, kind_of
 from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
-from dupwatch.store.tables import MEMBER_BYTES, field_of, postings_in
+from dupwatch.store.tables import field_of, postings_in
 from dupwatch.store.writer import Writer
-from dupwatch.support.arrays import as_array
 from dupwatch.support.iteration import batched
 
 _REPAIR_ROUNDS = 5
@@ -114,7 +114,7 @@ class _Audit:
                 if key == names.journal:
                     Tail.parse(None, self._connection.call("XRANGE", key, "-", "+"))
                 else:
-                    Mark.parse(*self._connection.call(*Mark.question(key)))
+                    Mark.parse(*self._connection.calls([Mark.question(key)])[0])
             except DamageError:
                 yield Problem("bad state", key, "unreadable")
                 self._remove("UNLINK", key)
@@ -139,7 +139,7 @@ class _Audit:
         for numbers in self._reader.numbers()[1]:
             findings = self._inspect(inspections.records, numbers)
             yield from findings.problems
-            self._in_buckets.update(addresses(as_array(findings.keys), buckets).tolist())
+            self._in_buckets.update(address_of(key, buckets) for key in findings.keys)
             self._in_rankings.update(findings.rankings)
             for ranking, author in findings.authors:
                 self._authors[counts_name(ranking)][AUTHOR_MARK + author] += 1
@@ -188,7 +188,7 @@ class _Audit:
             shard = self._layout.shard_of(address)
             counts = range(before[shard].buckets, after[shard].buckets + 1)
             sound = {
-                posting for posting in found if posting and any(addresses(posting[0], n) == address for n in counts)
+                posting for posting in found if posting and any(address_of(posting[0], n) == address for n in counts)
             }
             postings += sound
             if len(sound) < len(found):

@@ -10,7 +10,7 @@ from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.transaction import Transaction
 from dupwatch.judging.view import Stored
-from dupwatch.store.layout import Layout, addresses
+from dupwatch.store.layout import Layout, address_of
 from dupwatch.store.snapshot import Snapshot
 
 
@@ -205,8 +205,8 @@ def _absent(transaction: Transaction, members: Sequence[tuple[str, int]]) -> set
 
 
 def _home_of(layout: Layout, transaction: Transaction, key: int) -> str:
-    address = addresses(key, _snapshot(transaction).latest.buckets)
-    return layout.segment_set(address) if layout.is_in_set(key) else layout.hash_key(layout.page_hash(address))
+    address = address_of(key, _snapshot(transaction).latest.buckets)
+    return layout.segment_set(address) if key & 0xFF in layout.set_tables else layout.page_key(address)
 
 
 def _scope_stats_key(layout: Layout, scope: str) -> str:

@@ -19,7 +19,7 @@ from dupwatch.judging.changes import ScopeStats
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
 from dupwatch.store.journal import Mark
-from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST, addresses
+from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST, address_of
 from dupwatch.store.reader import Reader
 from dupwatch.store.tables import set_pattern
 from dupwatch.support.iteration import batched
@@ -189,7 +189,7 @@ def fullest_sets(reader: Reader, scope: str | None, limit: int) -> list[Bucket]:
         )
         fullest = [name for size, name in heapq.nlargest(limit, sized) if size]
     else:
-        counts = Counter(addresses(key, buckets) for key in _segment_keys_in(reader, scope))
+        counts = Counter(address_of(key, buckets) for key in _segment_keys_in(reader, scope))
         fullest = [layout.segment_set(address) for address, _ in counts.most_common(limit)]
     return [
         Bucket(name, len(found), max(Counter(member[:7] for member in found).values(), default=0))
@@ -210,7 +210,7 @@ def segments(reader: Reader, scope: str, fingerprint: bytes) -> list[Segment]:
     under = keys.search_keys(scope, values, reader.settings)
     digits = math.ceil(reader.settings.segment_bits / 4)
     buckets = reader.snapshot().latest.buckets
-    sets = [reader.layout.segment_set(addresses(key, buckets)) for key in under]
+    sets = [reader.layout.segment_set(address_of(key, buckets)) for key in under]
 
     def ids(view: View) -> list[list[str]]:
         return [

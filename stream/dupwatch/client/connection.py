@@ -2,7 +2,6 @@
 
 import contextlib
 import re
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,7 +12,7 @@ from redis.exceptions import AskError, MovedError, NoScriptError, ResponseError
 from dupwatch.client import scripts, urls
 from dupwatch.client.failures import REDIS_ERRORS, explained
 from dupwatch.client.interruptions import raised_by_handler
-from dupwatch.client.links import Batch, Link
+from dupwatch.client.links import Batch, Borrowed, Link
 from dupwatch.client.patience import Patience, UnavailableError
 from dupwatch.client.replies import as_resp2
 from dupwatch.client.topology import Client, Pool, Topology, UrlTopology, address_of
@@ -35,24 +34,6 @@ class _Share(NamedTuple):
     batch: Batch
 
 
-class _Borrowed(threading.local):
-    """The links that one thread has in use."""
-
-    def __init__(self) -> None:
-        self.links: dict[Pool, Link] = {}
-        self.are_held = False
-
-    def release_idle(self) -> None:
-        if not self.are_held:
-            for pool in [pool for pool, link in self.links.items() if link.is_idle]:
-                self.links.pop(pool).release()
-
-    def release_all(self, disconnect: bool = False) -> None:
-        while self.links:
-            _, link = self.links.popitem()
-            link.release(disconnect)
-
-
 class Connection:
     """Sends commands to Redis, and is safe to share between threads and across a fork. Replies are as in RESP2."""
 
@@ -71,7 +52,7 @@ class Connection:
             if password:
                 raise SettingsError("a password goes with a URL; a Redis client has its own login")
             self._topology = PerProcess(lambda: Topology(redis, self.patience, self.address))
-        self._borrowed = _Borrowed()
+        self._borrowed = Borrowed(self.patience)
         topology = self._guarded(self._topology.get)
         self.is_cluster = topology.is_cluster
         self.has_sentinels = topology.has_sentinels
@@ -123,7 +104,7 @@ class Connection:
     def _send_shares(self, commands: Sequence[Command], waits: Sequence[Command]) -> list[_Share]:
         topology = self._topology.get()
         if not self.is_cluster:
-            link = self._link(topology.owner(b""))
+            link = self._borrowed.link_to(topology.owner(b""))
             return [_Share(range(len(commands)), link, link.send([*commands, *waits]))]
         rows_by_tag = defaultdict(list)
         for row, command in enumerate(commands):
@@ -133,17 +114,9 @@ class Connection:
             rows_by_pool[topology.owner(tag)] += rows
         shares = []
         for pool, rows in rows_by_pool.items():
-            link = self._link(pool)
+            link = self._borrowed.link_to(pool)
             shares.append(_Share(rows, link, link.send([*map(commands.__getitem__, rows), *waits])))
         return shares
-
-    def _link(self, pool: Pool) -> Link:
-        links = self._borrowed.links
-        if pool in links and not links[pool].is_usable:
-            links.pop(pool).release()
-        if pool not in links:
-            links[pool] = Link(pool, self.patience)
-        return links[pool]
 
     def _receive_shares(self, commands: Sequence[Command], shares: list[_Share], waits: Sequence[Command]) -> list[Any]:
         replies: list[Any] = [None] * len(commands)
@@ -191,7 +164,7 @@ class Connection:
         pool = topology.owner(hash_tag(command))
         preface = list[Command]()
         for _ in range(_MOST_REDIRECTS):
-            link = self._link(pool)
+            link = self._borrowed.link_to(pool)
             reply = self._confirmed(link.receive(link.send([*preface, command, *waits])), waits)[-1]
             if not isinstance(reply, ResponseError):
                 return reply
@@ -238,7 +211,7 @@ class Connection:
         return None
 
     def _ask(self, pool: Pool, *command: Any) -> Any:
-        link = self._link(pool)
+        link = self._borrowed.link_to(pool)
         (reply,) = link.receive(link.send([command]))
         self._borrowed.release_idle()
         if isinstance(reply, ResponseError):

@@ -4,7 +4,6 @@ A handler's TimeoutError is the same class as a socket's, so redis-py turns it i
 answered by trying again.
 """
 
-import contextlib
 import traceback
 from collections.abc import Iterator
 from itertools import pairwise
@@ -20,14 +19,10 @@ class Interruption(BaseException):
         self.raised = raised
 
 
-@contextlib.contextmanager
-def carrying_interruptions() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if raised := raised_by_handler(error):
-            raise Interruption(raised) from None
-        raise
+def carry_interruption(error: Exception) -> None:
+    """Raises an `Interruption` if that is what this error comes from."""
+    if raised := raised_by_handler(error):
+        raise Interruption(raised) from None
 
 
 def causes(error: BaseException) -> Iterator[BaseException]:

@@ -1,5 +1,6 @@
 """Borrows one connection from a redis-py pool, and sends whole batches over it."""
 
+import threading
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -11,6 +12,9 @@ import redis
 from dupwatch.client import wire
 from dupwatch.client.patience import USUAL_SECONDS, Patience
 from dupwatch.client.wire import Command
+
+# Of a smaller pool, a thread takes only one connection.
+_AMPLE_CONNECTIONS = 100
 
 
 @dataclass
@@ -27,7 +31,7 @@ class Link:
     """One thread's connection to one server. More batches may be sent before the first has been answered."""
 
     def __init__(self, pool: redis.ConnectionPool, patience: Patience) -> None:
-        self._pool = pool
+        self.pool = pool
         self._patience = patience
         self._unread = deque[Batch]()
         # False while a batch is half sent or half read, and so for good if that was interrupted.
@@ -56,7 +60,10 @@ class Link:
         return batch.replies
 
     def _read(self, batch: Batch) -> None:
-        await_reply(self._connection, self._patience.timeout(self._connection.socket_timeout or USUAL_SECONDS))
+        own_timeout = self._connection.socket_timeout
+        seconds = self._patience.timeout(own_timeout or USUAL_SECONDS)
+        if seconds != own_timeout:
+            await_reply(self._connection, seconds)
         read_response = self._connection.read_response
         replies = batch.replies
         for _ in range(batch.size):
@@ -72,7 +79,39 @@ class Link:
         if disconnect or self._unread or not self.is_usable:
             self._connection.disconnect()
         self.is_usable = False
-        self._pool.release(self._connection)
+        self.pool.release(self._connection)
+
+
+class Borrowed(threading.local):
+    """The links that one thread has in use."""
+
+    def __init__(self, patience: Patience) -> None:
+        self._patience = patience
+        self._links: list[Link] = []
+        self.are_held = False
+
+    def link_to(self, pool: redis.ConnectionPool) -> Link:
+        """Redis takes turns between connections, so a question need not wait for a long batch that is under way."""
+        busy = None
+        for link in self._links:
+            if link.pool is pool and link.is_usable:
+                if link.is_idle:
+                    return link
+                busy = link
+        if busy and pool.max_connections < _AMPLE_CONNECTIONS:
+            return busy
+        self._links.append(Link(pool, self._patience))
+        return self._links[-1]
+
+    def release_idle(self) -> None:
+        if not self.are_held:
+            for link in [link for link in self._links if link.is_idle]:
+                self._links.remove(link)
+                link.release()
+
+    def release_all(self, disconnect: bool = False) -> None:
+        while self._links:
+            self._links.pop().release(disconnect)
 
 
 def ask(pool: redis.ConnectionPool, patience: Patience, *command: Any) -> Any:

@@ -9,7 +9,7 @@ import redis
 from redis.cluster import ClusterNode
 from redis.sentinel import SentinelConnectionPool, SentinelManagedConnection, SentinelManagedSSLConnection
 
-from dupwatch.client.interruptions import carrying_interruptions, causes
+from dupwatch.client.interruptions import carry_interruption, causes
 from dupwatch.client.links import ask, await_reply
 from dupwatch.client.patience import Patience
 from dupwatch.client.replies import pairs
@@ -124,20 +124,22 @@ def _patient(
 
         def connect(self) -> None:
             self.socket_connect_timeout = patience.timeout(connect_seconds)
-            with carrying_interruptions():
-                try:
-                    super().connect()
-                except redis.ConnectionError as error:
-                    name = name_of and _is_address_mismatch(error) and name_of((self.host, self.port))
-                    if not name:
-                        raise
-                    self.host = name
-                    super().connect()
+            try:
+                super().connect()
+            except Exception as error:
+                carry_interruption(error)
+                if not (name := name_of and _is_address_mismatch(error) and name_of((self.host, self.port))):
+                    raise
+                self.host = name
+                self.connect()
 
         def send_command(self, *arguments: Any, **options: Any) -> None:
-            with carrying_interruptions():
+            try:
                 super().send_command(*arguments, **options)
                 await_reply(self, patience.timeout(self.socket_timeout))
+            except Exception as error:
+                carry_interruption(error)
+                raise
 
     return PatientConnection
 

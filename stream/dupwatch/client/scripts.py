@@ -24,4 +24,4 @@ def with_source(command: Command, keeps_shebang: bool = True) -> Command:
     source = _SOURCES[call[2].decode()]
     if not keeps_shebang:
         source = source.partition("\n")[2]
-    return call[1] + wire.arguments(["EVAL", source]).data + packed[call.end() :]
+    return call[1] + wire.argument(b"EVAL") + wire.argument(source.encode()) + packed[call.end() :]

@@ -1,46 +1,34 @@
-"""Packs commands as bytes. hiredis packs arguments one by one, so those that come by the thousand are packed here."""
+"""Packs commands as bytes, in the protocol of Redis."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import hiredis
 
 Command = tuple[Any, ...] | bytes  # its arguments, or the same already packed
 
 _KEY_AT = {"EVALSHA": 3, "MEMORY": 2, "XREAD": -2}
-_STRINGS = (bytes, str)
+_STRINGS = {bytes, str}
 
 
-class Packed(NamedTuple):
-    """Some of a command's arguments, already packed as bytes."""
-
-    size: int
-    data: bytes
-
-
-def bulk(length: int, pattern: bytes = b"%b") -> bytes:
-    """A template for one argument, which must come out at this length."""
-    return b"$%d\r\n%b\r\n" % (length, pattern)
+def argument(value: bytes, length: int | None = None) -> bytes:
+    """One argument, packed. A template is given the length at which it will come out."""
+    return b"$%d\r\n%b\r\n" % (len(value) if length is None else length, value)
 
 
 def packed(command: Command) -> bytes:
     if isinstance(command, bytes):
         return command
     # hiredis crashes the process if a signal handler raises while it formats a number, so it is given none.
-    strings: Any = tuple([value if isinstance(value, _STRINGS) else str(value) for value in command])
-    data: bytes = hiredis.pack_command(strings)
+    return packed_strings(tuple([value if type(value) in _STRINGS else _as_string(value) for value in command]))
+
+
+def packed_strings(command: tuple[bytes | str, ...]) -> bytes:
+    data: bytes = hiredis.pack_command(command)  # type: ignore[arg-type]
     return data
 
 
-def arguments(values: Sequence[Any]) -> Packed:
-    if not values:
-        return Packed(0, b"")
-    return Packed(len(values), packed(tuple(values)).partition(b"\n")[2])
-
-
-def joined(*parts: Packed) -> bytes:
-    sizes, data = zip(*parts, strict=True)
-    return b"*%d\r\n%b" % (sum(sizes), b"".join(data))
+def _as_string(value: object) -> bytes | str:
+    return value if isinstance(value, bytes) else str(value)
 
 
 def hash_tag(command: Command) -> bytes:

@@ -21,7 +21,6 @@ def arrivals_of(posts: Sequence[Post], batch: Batch, settings: Settings, start: 
     scopes = [post.scope for post in posts]
     ids = [str(post.id) for post in posts]
     traits = traits_of(batch, settings)
-    id_keys, text_keys = keys.named_keys(scopes, ids, batch.digests)
     arrivals = [
         Arrival(
             scope=post.scope,
@@ -32,8 +31,8 @@ def arrivals_of(posts: Sequence[Post], batch: Batch, settings: Settings, start: 
             digest=batch.digests[row],
             text_hash=text_hash(post.text if post.features is None else batch.digests[row].hex() + post.text),
             traits=traits[row],
-            id_key=id_keys[row],
-            text_key=text_keys[row],
+            id_key=keys.id_key(post.scope, ids[row]),
+            text_key=keys.text_key(post.scope, batch.digests[row]),
             author=None if post.author is None else str(post.author),
             time=None if post.time is None else times.milliseconds(post.time),
         )

@@ -66,8 +66,8 @@ class OpenIndex:
                 policy,
             )
 
-    def writer(self) -> Writer:
-        return Writer(self.store, self.meta, self.events)
+    def writer(self, remembers: bool = False) -> Writer:
+        return Writer(self.store, self.meta, self.events, remembers)
 
     def refresh(self) -> None:
         """Takes up changes to the shared settings, and starts an emptied index afresh."""

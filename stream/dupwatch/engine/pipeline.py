@@ -18,9 +18,11 @@ from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import decisions, keys
 from dupwatch.judging.batch_search import Searches
 from dupwatch.judging.candidates import CandidateIndex
+from dupwatch.judging.changes import Postings
 from dupwatch.judging.decisions import Decision
 from dupwatch.judging.transaction import Transaction
 from dupwatch.model import Post, Verdict
+from dupwatch.store import tables
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.frequencies import SharedFrequencies
 from dupwatch.store.lists import CachedLists
@@ -30,6 +32,8 @@ Result = TypeVar("Result")
 
 # Posts that are fingerprinted together and share one view of the frequencies.
 _BLOCK = 128
+# So many are read more quickly than the commits that other writers would make meanwhile are taken in.
+_FEW = 8
 
 
 @dataclass
@@ -58,7 +62,7 @@ class Pipeline:
     def __init__(self, index: OpenIndex, fingerprinter: Fingerprinter) -> None:
         self._index = index
         self._fingerprinter = fingerprinter
-        self._writer = index.writer()
+        self._writer = index.writer(remembers=True)
         self._patience = index.store.connection.patience
         self.frequencies = SharedFrequencies(index.store)
         self._source = secrets.token_hex(8)
@@ -72,10 +76,12 @@ class Pipeline:
         search_keys = keys.of_many([""], self._fingerprinter.fingerprint([post], Frequencies()).keys, settings)
         candidate_index = CandidateIndex(search_keys, settings)
         candidate_index.search(0, file_as=1)
-        postings = candidate_index.take_postings()
+        postings = Postings()
+        postings.add(search_keys[0].tolist(), 1)
         candidate_index.remove(postings)
         candidate_index.add(postings)
         candidate_index.candidates([0], 2)
+        tables.load_kernels(self._index.meta.layout)
 
     def judge(self, posts: Sequence[Post]) -> list[Verdict]:
         """Redis reads a run's keys while the run before is decided, and applies that while the next is fingerprinted.
@@ -90,6 +96,8 @@ class Pipeline:
         verdicts: list[Verdict] = []
         for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
             with contextlib.suppress(UnavailableError):
+                if not run and len(posts) <= _FEW:
+                    self._writer.await_turn()
                 self._read_ahead(run, following)
             if run:
                 decision = self._commit(run)
@@ -144,9 +152,11 @@ class Pipeline:
         return self._patience.insist(lambda: self._on_current_index(attempt))
 
     def _conclude(self, run: _Run, decision: Decision) -> list[Verdict]:
-        self._index.events.update(
-            decision.reused_ids, candidates=run.searches.candidates, cut_searches=run.searches.cuts
-        )
+        events = self._index.events
+        events["candidates"] += run.searches.candidates
+        events["cut_searches"] += run.searches.cuts
+        for kind in decision.reused_ids:
+            events[kind] += 1
         # Counting duplicates too would let a wave wear down the weight of its own words.
         originals = [row for row in decision.new_originals if run.posts[row].features is None]
         if originals and not self._index.meta.settings.freeze:
@@ -160,7 +170,7 @@ class Pipeline:
             return step()
         except ReplacedError:
             self._index.refresh()
-            self._writer = self._index.writer()
+            self._writer = self._index.writer(remembers=True)
             return step()
 
     def warm(self, counted: Frequencies) -> None:

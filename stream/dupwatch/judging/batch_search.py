@@ -1,5 +1,6 @@
 """Runs the searches of one batch within one transaction."""
 
+from array import array
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,7 @@ _LONG_WORDING_BYTES = 400
 
 
 class Searches:
-    """Searches for each post of a batch in turn, and files it for those that follow. `finish` tells the transaction."""
+    """Searches for each post of a batch in turn, and files it for those that follow."""
 
     def __init__(self, transaction: Transaction, search_keys: Array, traits: Sequence[Traits], lists: Lists) -> None:
         long_rows = [row for row, ours in enumerate(traits) if len(ours.wording) > _LONG_WORDING_BYTES]
@@ -29,13 +30,17 @@ class Searches:
         self.lists = lists
         self.candidates = 0
         self.cuts = 0
-        self._candidate_index.add(transaction.source.pairs(search_keys))
+        self._keys = array("q", search_keys.tobytes())
+        self._keys_a_post = search_keys.shape[1]
+        self._seen = (0, 0)
+        self._candidate_index.add(transaction.source.postings(search_keys))
         for changes in transaction.overlays:
             self._take_in(changes, 0, 0)
 
     def _take_in(self, changes: Changes, filed: int, unfiled: int) -> None:
-        self._candidate_index.add(changes.filed.pairs(filed))
-        self._candidate_index.remove(changes.unfiled.pairs(unfiled))
+        if changes.filed.keys or changes.unfiled.keys:
+            self._candidate_index.add(changes.filed.since(filed))
+            self._candidate_index.remove(changes.unfiled.since(unfiled))
         self._seen = len(changes.filed.keys), len(changes.unfiled.keys)
 
     def candidates_of(self, rows: list[int]) -> list[int]:
@@ -43,7 +48,10 @@ class Searches:
 
     def file_and_match(self, row: int, scope: str, ours: Traits, eligible: Eligible) -> tuple[Found | None, bytes]:
         """For the transaction's next record: its match, and which of its keys were full."""
-        shortlist = self._shortlist(row, self.transaction.next_number)
+        number = self.transaction.next_number
+        shortlist = self._shortlist(row, number)
+        under = self._keys[row * self._keys_a_post : (row + 1) * self._keys_a_post]
+        self.transaction.changes.filed.add(keys.without(under, shortlist.full), number)
         return self._best(shortlist, scope, ours, eligible), shortlist.full
 
     def match_as(self, twin: Record, row: int, ours: Traits, eligible: Eligible) -> Found | None:
@@ -52,18 +60,13 @@ class Searches:
         if (ours.fingerprint, ours.samples) == (twin.fingerprint, twin.samples):
             shortlist = self._shortlist(row, 0)
         else:
-            self.finish()
             under = keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)
             shortlist = Searches(self.transaction, np.array([under]), [twin.traits], self.lists)._shortlist(0, 0)
         return self._best(shortlist, twin.scope, twin.traits, eligible)
 
-    def finish(self) -> None:
-        self.transaction.changes.filed.extend(self._candidate_index.take_postings())
-
     def _shortlist(self, row: int, file_as: int) -> Shortlist:
         changes = self.transaction.changes
         if len(changes.unfiled.keys) > self._seen[1]:  # posts have left, and copies may have taken their places
-            self.finish()
             self._take_in(changes, *self._seen)
         return self._candidate_index.search(row, file_as)
 

@@ -3,12 +3,13 @@
 A batch has thousands of such keys, most of them empty, so they are kept in arrays and walked by compiled loops.
 """
 
-from collections.abc import Sequence
+from array import array
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dupwatch.judging.changes import Pairs
+from dupwatch.judging.changes import Postings
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
 from dupwatch.support.arrays import Array
@@ -22,7 +23,7 @@ _FAINT_VOTE = 19
 _CROWDED_SEGMENT = 3
 _CERTAIN = 1 << 20  # a vote that needs no ranking
 
-# A entry is a row of an open hash table. Its posts are a chain of links, of which row 0 counts those in use.
+# An entry is a row of an open hash table. Its posts are a chain of links, of which row 0 counts those in use.
 _KEY = 0
 _SIZE = 1
 _LAST = 2
@@ -41,48 +42,47 @@ class Shortlist(NamedTuple):
 class CandidateIndex:
     """An inverted index in memory, from the search keys of one batch to the posts that are filed under them."""
 
-    def __init__(self, keys: Array, settings: Settings, long_rows: Sequence[int] = ()) -> None:
+    def __init__(self, keys: Array, settings: Settings, long_rows: Collection[int] = ()) -> None:
         """`keys` has a row for each post. A long post may share only one key with its template, so that counts."""
-        self._keys = keys
-        self._filed_as = np.zeros(keys.shape, np.int64)
-        self._table = np.full((1 << (2 * keys.size).bit_length(), 3), -1, np.int64)
-        self._places = _insert_keys(self._table, keys)
+        self._key_count = keys.size
+        self._table = np.empty((1 << (2 * keys.size).bit_length(), 3), np.int64)
+        self._places = np.empty_like(keys)
+        _insert_keys(self._table, keys, self._places)
         self._links = np.zeros((1 + keys.size, 2), np.int64)
+        self._has_stored_posts = False
         faint = _FAINT_VOTE if settings.is_robust else 0
         has_votes_to_spare = settings.templates and settings.samples > 0
         crowded = min(_CROWDED_SEGMENT, settings.segment_limit) if has_votes_to_spare else settings.segment_limit
         self._limits = np.empty((len(keys), 5), np.int64)
         self._limits[:] = settings.segments, settings.segment_limit, settings.set_limit, faint, crowded
         if settings.templates and long_rows:
-            self._limits[long_rows, 3] = 0
+            self._limits[list(long_rows), 3] = 0
 
-    def add(self, filed: Pairs) -> None:
+    def add(self, filed: Postings) -> None:
         """Those of other keys are passed over."""
-        if len(filed.keys):
-            self._links = _add(self._table, self._links, *filed, self._keys.size)
+        if not filed.keys:
+            return
+        needed = int(self._links[0, _NUMBER]) + len(filed.keys) + self._key_count
+        if needed >= len(self._links):
+            self._links = np.concatenate((self._links, np.zeros((needed, 2), np.int64)))
+        _add(self._table, self._links, filed.keys, filed.numbers)
+        self._has_stored_posts = True
 
-    def remove(self, unfiled: Pairs) -> None:
-        if len(unfiled.keys):
-            _remove(self._table, self._links, *unfiled)
+    def remove(self, unfiled: Postings) -> None:
+        if unfiled.keys:
+            _remove(self._table, self._links, unfiled.keys, unfiled.numbers)
 
     def candidates(self, rows: list[int], next_number: int) -> list[int]:
         """The stored posts that these will shortlist, by a rehearsal: each one's filing sways the votes of the next."""
-        rehearsal = self._table.copy(), self._links.copy(), self._places, self._filed_as.copy(), self._limits
-        return _all_shortlisted(*rehearsal, np.array(rows, np.int64), next_number)
+        if not self._has_stored_posts:
+            return []
+        rehearsal = self._table.copy(), self._links.copy(), self._places, self._limits
+        return _all_shortlisted(*rehearsal, array("q", rows), next_number)
 
     def search(self, row: int, file_as: int = 0) -> Shortlist:
         """Given a number, the post is then filed under those of its keys that have room."""
-        numbers, full, is_cut = _search(
-            self._table, self._links, self._places, self._filed_as, self._limits, row, file_as
-        )
+        numbers, full, is_cut = _search(self._table, self._links, self._places, self._limits, row, file_as)
         return Shortlist(numbers, bytes(full), is_cut)
-
-    def take_postings(self) -> Pairs:
-        """What searches have filed since this was last asked."""
-        is_filed = self._filed_as != 0
-        postings = Pairs(self._keys[is_filed], self._filed_as[is_filed])
-        self._filed_as[:] = 0
-        return postings
 
 
 @compiled
@@ -96,8 +96,8 @@ def _place_of(table: Array, key: int) -> int:
 
 
 @compiled
-def _insert_keys(table: Array, keys: Array) -> Array:
-    places = np.empty(keys.shape, np.int64)
+def _insert_keys(table: Array, keys: Array, places: Array) -> None:
+    table.fill(-1)
     for row in range(keys.shape[0]):
         for column in range(keys.shape[1]):
             place = _place_of(table, keys[row, column])
@@ -105,7 +105,6 @@ def _insert_keys(table: Array, keys: Array) -> Array:
             table[place, _KEY] = keys[row, column]
             table[place, _SIZE] = 0
             table[place, _LAST] = 0
-    return places
 
 
 @compiled
@@ -119,10 +118,7 @@ def _append(table: Array, links: Array, place: int, number: int) -> None:
 
 
 @compiled
-def _add(table: Array, links: Array, keys: Array, numbers: Array, spare: int) -> Array:
-    """Returns the links, with room for `spare` more."""
-    if links[0, _NUMBER] + len(keys) + spare >= len(links):
-        links = np.concatenate((links, np.zeros((len(links) + len(keys), 2), np.int64)))
+def _add(table: Array, links: Array, keys: Sequence[int], numbers: Sequence[int]) -> None:
     for at in range(len(keys)):
         place = _place_of(table, keys[at])
         link = table[place, _LAST]
@@ -130,11 +126,10 @@ def _add(table: Array, links: Array, keys: Array, numbers: Array, spare: int) ->
             link = links[link, _PREVIOUS]
         if link == 0:
             _append(table, links, place, numbers[at])
-    return links
 
 
 @compiled
-def _remove(table: Array, links: Array, keys: Array, numbers: Array) -> None:
+def _remove(table: Array, links: Array, keys: Sequence[int], numbers: Sequence[int]) -> None:
     for at in range(len(keys)):
         place = _place_of(table, keys[at])
         last = table[place, _LAST]
@@ -168,7 +163,7 @@ def _sort(values: list[int]) -> None:
 
 @compiled
 def _votes(table: Array, links: Array, places: Array, limits: Array) -> tuple[list[int], list[int]]:
-    """The posts on these table, oldest first, and each one's vote."""
+    """The posts under these keys, oldest first, and each one's vote."""
     segments, segment_limit, set_limit, _, crowded = limits
     ballots = [0][:0]
     for column, place in enumerate(places):
@@ -214,7 +209,7 @@ def _shortlist(table: Array, links: Array, places: Array, limits: Array) -> tupl
 
 @compiled
 def _search(
-    table: Array, links: Array, places: Array, filed_as: Array, limits: Array, row: int, number: int
+    table: Array, links: Array, places: Array, limits: Array, row: int, number: int
 ) -> tuple[list[int], list[int], bool]:
     numbers, is_cut = _shortlist(table, links, places[row], limits[row])
     full = numbers[:0]
@@ -223,17 +218,16 @@ def _search(
             full.append(FIRST_SEGMENT + column)
         elif number:
             _append(table, links, place, number)
-            filed_as[row, column] = number
     return numbers, full, is_cut or len(full) > 0
 
 
 @compiled
 def _all_shortlisted(
-    table: Array, links: Array, places: Array, filed_as: Array, limits: Array, rows: Array, next_number: int
+    table: Array, links: Array, places: Array, limits: Array, rows: Sequence[int], next_number: int
 ) -> list[int]:
     stored = [0][:0]
     for row in rows:
-        for number in _search(table, links, places, filed_as, limits, row, next_number + row)[0]:
+        for number in _search(table, links, places, limits, row, next_number + row)[0]:
             if number < next_number:
                 stored.append(number)
     return stored

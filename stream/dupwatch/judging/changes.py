@@ -4,12 +4,12 @@ import json
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from dupwatch.support.arrays import Array, as_array
+from dupwatch.support.arrays import as_array
 
 _SIEVE = 1 << 17
 
@@ -62,13 +62,6 @@ class ScopeStats:
             return cls()
 
 
-class Pairs(NamedTuple):
-    """Pairs of a key and a record's number, as two arrays."""
-
-    keys: Array
-    numbers: Array
-
-
 @dataclass(slots=True)
 class Postings:
     """Pairs of a key and a record's number, to which more can be added."""
@@ -76,17 +69,20 @@ class Postings:
     keys: "array[int]" = field(default_factory=lambda: array("q"))
     numbers: "array[int]" = field(default_factory=lambda: array("q"))
 
-    def add(self, keys: list[int], number: int) -> None:
-        self.keys.fromlist(keys)
-        self.numbers.fromlist([number] * len(keys))
+    def add(self, keys: Sequence[int], number: int) -> None:
+        self.keys += array("q", keys)
+        self.numbers += array("q", [number]) * len(keys)
 
-    def extend(self, pairs: Pairs) -> None:
-        self.keys.frombytes(pairs.keys.tobytes())
-        self.numbers.frombytes(pairs.numbers.tobytes())
+    def extend(self, other: "Postings") -> None:
+        self.keys += other.keys
+        self.numbers += other.numbers
 
-    def pairs(self, start: int = 0) -> Pairs:
-        """Nothing can be added while they are held."""
-        return Pairs(np.frombuffer(self.keys, np.int64)[start:], np.frombuffer(self.numbers, np.int64)[start:])
+    def without(self, keys: set[int]) -> "Postings":
+        is_kept = [key not in keys for key in self.keys]
+        return Postings(array("q", compress(self.keys, is_kept)), array("q", compress(self.numbers, is_kept)))
+
+    def since(self, start: int) -> "Postings":
+        return Postings(self.keys[start:], self.numbers[start:])
 
     def cancel(self, other: "Postings") -> None:
         """Takes the pairs that both have out of both."""
@@ -121,16 +117,9 @@ class Changes:
         counts = (len(self.records), len(filed.keys), len(unfiled.keys))
         rankings = {name: list(members.items()) for name, members in self.rankings.items()}
         head = json.dumps([counts, self.state, self.stats_by_scope, rankings, self.sizes, self.latest, self.counts])
-        columns = (
-            [*self.records],
-            [*map(len, self.records.values())],
-            filed.keys,
-            filed.numbers,
-            unfiled.keys,
-            unfiled.numbers,
-        )
-        integers = (np.asarray(column, "<i8").tobytes() for column in columns)
-        return b"".join((head.encode(), b"\n", *integers, *self.records.values()))
+        integers = array("q", [*self.records, *map(len, self.records.values())])
+        integers += filed.keys + filed.numbers + unfiled.keys + unfiled.numbers
+        return b"".join((head.encode(), b"\n", np.asarray(integers, "<i8").tobytes(), *self.records.values()))
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Changes":
@@ -162,6 +151,6 @@ def postings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tup
     sieve = np.zeros(_SIEVE, np.bool_)
     sieve[as_array(wanted) >> 8 & _SIEVE - 1] = True
     for postings, is_filed in sides:
-        for at in sieve[postings.pairs().keys >> 8 & _SIEVE - 1].nonzero()[0].tolist():
+        for at in sieve[np.frombuffer(postings.keys, np.int64) >> 8 & _SIEVE - 1].nonzero()[0].tolist():
             if postings.keys[at] in wanted:
                 yield postings.keys[at], postings.numbers[at], is_filed

@@ -47,6 +47,8 @@ def settle(view: View, changes: Changes, moves: Sequence[Move]) -> None:
     rankings = [keys.cluster_ranking(move.record.scope, move.record.cluster) for move in moves]
     sizes = view.sizes(rankings)
     ranked = {name for name, move in zip(rankings, moves, strict=True) if sizes[name] or move.record.duplicate_of}
+    if not ranked:
+        return
     rows = [row for row, name in enumerate(rankings) if name in ranked]
     by_cluster = grouped([rankings[row] for row in rows], [moves[row] for row in rows])
     clusters = [_Cluster(view, changes, name, sizes[name], some) for name, some in by_cluster.items()]

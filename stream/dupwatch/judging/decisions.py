@@ -1,6 +1,5 @@
 """Settles a batch of arriving posts in order: redeliveries, edits, lists, exact repeats and near matches."""
 
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -58,7 +57,7 @@ class Decision:
 
     outcomes: list[Outcome | None]  # None for a blank post
     new_originals: list[int]  # their rows
-    reused_ids: Counter[str]  # redeliveries and edits
+    reused_ids: list[str]  # for each id that had come before, whether it counts among "redeliveries" or "edits"
 
 
 def start_loading(transaction: Transaction, batch: Batch, lists: Lists) -> Callable[[], Searches]:
@@ -66,9 +65,9 @@ def start_loading(transaction: Transaction, batch: Batch, lists: Lists) -> Calla
     transaction.load_filed(batch.named_keys())
     _load_expiring(transaction, batch.posts)
     searches = Searches(transaction, batch.search_keys, [post.traits for post in batch.posts], lists)
-    known = list[int]()
-    twins = list[int]()
-    new = dict[int, int]()
+    known: list[int] = []
+    twins: list[int] = []
+    new: dict[int, int] = {}
     for row, post in enumerate(batch.posts):
         known += transaction.filed[post.id_key]
         found = transaction.filed[post.text_key]
@@ -81,15 +80,16 @@ def start_loading(transaction: Transaction, batch: Batch, lists: Lists) -> Calla
     def wait() -> Searches:
         wait_for_records()
         transaction.load_fingerprints(candidates)
-        hashes = {post.text_hash for post in batch.posts} if known else ()
-        transaction.load_copies(record for _, record in transaction.stored(known) if record.text_hash not in hashes)
+        if known:
+            hashes = {post.text_hash for post in batch.posts}
+            transaction.load_copies(record for _, record in transaction.stored(known) if record.text_hash not in hashes)
         return searches
 
     return wait
 
 
 def _load_expiring(transaction: Transaction, posts: Sequence[Arrival]) -> None:
-    arriving = Counter(post.scope for post in posts)
+    arriving = _count_by_scope(posts)
     transaction.load_scope_stats(arriving)
     due = {
         scope: _SWEPT_FOR_EACH * count
@@ -99,12 +99,18 @@ def _load_expiring(transaction: Transaction, posts: Sequence[Arrival]) -> None:
     expiry.load_oldest(transaction, due)
 
 
+def _count_by_scope(posts: Sequence[Arrival]) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for post in posts:
+        counts[post.scope] = counts.get(post.scope, 0) + 1
+    return counts
+
+
 def decide(transaction: Transaction, searches: Searches, posts: Sequence[Arrival]) -> Decision:
-    arriving = Counter(post.scope for post in posts)
+    arriving = _count_by_scope(posts)
     _sweep(transaction, arriving)
     judge = _Judge(transaction, searches)
     results = [judge.judge(row, post) for row, post in enumerate(posts)]
-    searches.finish()
     transaction.settle_clusters()
     if transaction.state.stamp:  # the posts have moved the time
         _sweep(transaction, arriving)
@@ -112,7 +118,7 @@ def decide(transaction: Transaction, searches: Searches, posts: Sequence[Arrival
     return Decision(outcomes, judge.new_originals, judge.reused_ids)
 
 
-def _sweep(transaction: Transaction, arriving: Counter[str]) -> None:
+def _sweep(transaction: Transaction, arriving: dict[str, int]) -> None:
     due = {
         scope: _SWEPT_FOR_EACH * count
         for scope, count in arriving.items()
@@ -131,8 +137,8 @@ class _Judge:
         self._searches = searches
         self._lists = searches.lists
         self._first_number = transaction.next_number
-        self.new_originals = list[int]()
-        self.reused_ids = Counter[str]()
+        self.new_originals: list[int] = []
+        self.reused_ids: list[str] = []
 
     def judge(self, row: int, post: Arrival) -> Move | Outcome | None:
         """A new post's move, a redelivered one's outcome, or None for a blank one."""
@@ -143,7 +149,7 @@ class _Judge:
             if found[1].time >= when.window[0]:
                 old = found[1]
                 outcome = _repeated(post, old)
-                self.reused_ids["redeliveries" if outcome else "edits"] += 1
+                self.reused_ids.append("redeliveries" if outcome else "edits")
                 if outcome:
                     return None if post.is_blank else outcome
             transaction.remove(found)

@@ -7,7 +7,8 @@ order of arrival, ids, wordings, and one for each segment and each sample.
 import functools
 import struct
 import zlib
-from collections.abc import Iterable, Sequence
+from array import array
+from collections.abc import Sequence
 from typing import Any
 from urllib.parse import quote, unquote
 
@@ -16,13 +17,13 @@ import numpy as np
 from dupwatch.judging.records import Record, Role
 from dupwatch.settings import Settings
 from dupwatch.support.arrays import Array
+from dupwatch.support.jit import compiled_when_worthwhile
 
 ORDER = 0
 ID = 1
 TEXT = 2
 FIRST_SEGMENT = 3
 PLACES_PER_KEY = 32
-_NAMED_TABLES = np.array([[ID], [TEXT]])
 # The segments of a wave differ in few bits, and would otherwise pile into one set.
 _FACTOR = 0x1E3779B1
 _PRIME = 2**32 - 5
@@ -33,9 +34,8 @@ def _salt(scope: str) -> int:
     return zlib.crc32(scope.encode(errors="surrogatepass"))
 
 
-def _mixed(values: Any, salts: Any, tables: Any) -> Any:
-    """Of whole numbers, or of arrays of them."""
-    return (values * _FACTOR % _PRIME ^ salts) << 8 | tables
+def _mixed(value: Any, salt: int, table: int) -> Any:
+    return (value * _FACTOR % _PRIME ^ salt) << 8 | table
 
 
 def key_in(scope: str, table: int, value: int) -> int:
@@ -68,21 +68,17 @@ def text_key(scope: str, digest: bytes) -> int:
     return key_in(scope, TEXT, text_value(digest))
 
 
-def named_keys(scopes: Sequence[str], ids: Iterable[str], digests: Iterable[bytes]) -> list[list[int]]:
-    """The id keys of many posts at once, and their text keys."""
-    values = np.array([list(map(id_value, ids)), list(map(text_value, digests))], np.int64)
-    return list(_mixed(values, np.array(list(map(_salt, scopes))), _NAMED_TABLES).tolist())
-
-
 def search_keys(scope: str, values: Sequence[int], settings: Settings) -> list[int]:
     """`values` are a post's segments, then its samples. `of_many` is the same in bulk."""
     salt = _salt(scope)
     anchors = settings.anchors
     first_anchor = _first_anchor(settings)
-    return [
-        _mixed(value, salt, table if table < first_anchor else first_anchor + value % anchors)
-        for table, value in enumerate(values, FIRST_SEGMENT)
-    ]
+    return [_mixed(value, salt, _table_of(column, value, first_anchor, anchors)) for column, value in enumerate(values)]
+
+
+def _table_of(column: int, value: Any, first_anchor: int, anchors: int) -> Any:
+    table = FIRST_SEGMENT + column
+    return table if table < first_anchor else first_anchor + value % anchors
 
 
 def _first_anchor(settings: Settings) -> int:
@@ -92,13 +88,17 @@ def _first_anchor(settings: Settings) -> int:
 
 def of_many(scopes: Sequence[str], values: Array, settings: Settings) -> Array:
     """The search keys of many posts at once, from a row of values for each."""
-    values = values.astype(np.int64)
-    salts = np.array(list(map(_salt, scopes)))[:, None]
-    tables = np.arange(values.shape[1]) + FIRST_SEGMENT
-    if settings.anchors:
-        first_anchor = _first_anchor(settings)
-        tables = np.where(tables < first_anchor, tables, first_anchor + values % settings.anchors)
-    return np.asarray(_mixed(values, salts, tables))
+    found = np.empty(values.shape, np.int64)
+    _fill_keys(values, array("q", map(_salt, scopes)), _first_anchor(settings), settings.anchors, found)
+    return found
+
+
+@compiled_when_worthwhile(_mixed, _table_of)
+def _fill_keys(values: Array, salts: Sequence[int], first_anchor: int, anchors: int, found: Array) -> None:
+    for row, salt in enumerate(salts):
+        for column in range(values.shape[1]):
+            value = np.int64(values[row, column])
+            found[row, column] = _mixed(value, salt, _table_of(column, value, first_anchor, anchors))
 
 
 def search_values(record: Record, settings: Settings) -> list[int]:
@@ -116,7 +116,7 @@ def all_keys(record: Record, settings: Settings) -> list[int]:
     return keys + content_keys(record, settings) if record.role == Role.INDEXED else keys
 
 
-def without(search_keys: list[int], omitted: bytes) -> list[int]:
+def without(search_keys: Sequence[int], omitted: bytes) -> Sequence[int]:
     """`omitted` counts a post's keys as the tables are counted."""
     return [key for at, key in enumerate(search_keys, FIRST_SEGMENT) if at not in omitted] if omitted else search_keys
 

@@ -2,7 +2,7 @@
 
 from dupwatch.errors import DamageError
 from dupwatch.judging import clusters, kept_texts, keys
-from dupwatch.judging.changes import Changes, ScopeStats
+from dupwatch.judging.changes import Changes, ScopeStats, State
 from dupwatch.judging.clusters import Move
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import Source, Stored, View, dropped
@@ -143,7 +143,7 @@ class Transaction(View):
             )
             if packed != self._packed_stats_by_scope[scope]:
                 self.changes.stats_by_scope[scope] = packed
-        self.changes.state = self.state._replace(next=self.next_number, records=self.record_count, clock=self.clock)
+        self.changes.state = State(self.next_number, self.record_count, self.clock, *self.state[3:])
         return self.changes
 
     def settle_clusters(self) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from dupwatch.judging import keys
-from dupwatch.judging.changes import Changes, Pairs, ScopeStats, State, postings_under
+from dupwatch.judging.changes import Changes, Postings, ScopeStats, State, postings_under
 from dupwatch.judging.records import Record, fingerprint_in, traits_in, wording_in
 from dupwatch.matching.rule import Traits
 from dupwatch.settings import Settings
@@ -40,7 +40,7 @@ class Source(Protocol):
 
     def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]: ...
 
-    def pairs(self, wanted: Array) -> Pairs: ...
+    def postings(self, wanted: Array) -> Postings: ...
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]: ...
 

@@ -4,18 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import accumulate, chain
 from typing import Any
 
-import numpy as np
-
 from dupwatch.client import wire
 from dupwatch.client.connection import Connection
-from dupwatch.client.wire import Command, Packed
+from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes, Postings
 from dupwatch.store.journal import Entry
-from dupwatch.store.layout import Layout, addresses, parent_of
-from dupwatch.store.scripts import sha
+from dupwatch.store.layout import Layout, parent_of
+from dupwatch.store.scripts import script
 from dupwatch.store.snapshot import ranked_member
-from dupwatch.store.tables import field_of, page_edits, set_members, set_names
-from dupwatch.support.arrays import as_array, parts
+from dupwatch.store.tables import Edits, field_of
 from dupwatch.support.iteration import batched, grouped
 
 # A large entry goes in several calls, so that none keeps Redis from its other clients for long.
@@ -28,7 +25,7 @@ class _Steps:
     """Collects the keys and arguments of the script calls for one shard."""
 
     def __init__(self) -> None:
-        self._calls: list[tuple[list[Packed], list[Any]]] = [([], [])]
+        self._calls: list[tuple[list[str], list[Any]]] = [([], [])]
         self._members = 0
 
     def make_room(self, members: int) -> None:
@@ -38,9 +35,9 @@ class _Steps:
             self._members = 0
         self._members += members
 
-    def add(self, name: str, keys: Sequence[str] | Packed, arguments: Sequence[Any]) -> None:
+    def add(self, name: str, keys: Sequence[str], arguments: Sequence[Any]) -> None:
         all_keys, all_arguments = self._calls[-1]
-        all_keys.append(keys if isinstance(keys, Packed) else wire.arguments(keys))
+        all_keys += keys
         all_arguments += (name, len(arguments), *arguments)
 
     def write(self, adding: str, removing: str, key: str, values: dict[Any, Any]) -> None:
@@ -55,11 +52,10 @@ class _Steps:
     def commands(self, mark: str, expected: int, entry: Entry) -> list[Command]:
         found: list[Command] = []
         for part, (keys, arguments) in enumerate(self._calls):
-            # What the journal has accepted must go in, even if Redis has filled up since.
-            head = ["EVALSHA", sha("apply", runs_when_full=True), 1 + sum(some.size for some in keys), mark]
             state = entry.mark.packed_state() if part == len(self._calls) - 1 else ""
-            tail = [expected, part, entry.mark.position, state, *arguments]
-            found.append(wire.joined(wire.arguments(head), *keys, wire.arguments(tail)))
+            head = [expected, part, entry.mark.position, state]
+            # What the journal has accepted must go in, even if Redis has filled up since.
+            found.append(wire.packed(script("apply", [mark, *keys], head + arguments, runs_when_full=True)))
         return found
 
 
@@ -67,21 +63,9 @@ def commands(layout: Layout, entry: Entry, expected: Mapping[int, int]) -> dict[
     """For each of these shards. They do nothing unless it is at the position given for it."""
     shards = [_Steps() for _ in layout.marks]
     changes = entry.changes
-    lists, places = (column.tolist() for column in layout.record_place(as_array(changes.records)))
-    for number, edits in grouped(lists, zip(places, changes.records.values(), strict=True)).items():
-        shards[number % layout.shard_count].make_room(len(edits))
-        shards[number % layout.shard_count].add("records", [layout.list_key(number)], list(chain.from_iterable(edits)))
-    _file(
-        layout=layout, shards=shards, postings=changes.filed, buckets=entry.buckets_before, action="add", command="SADD"
-    )
-    _file(
-        layout=layout,
-        shards=shards,
-        postings=changes.unfiled,
-        buckets=entry.buckets_before,
-        action="remove",
-        command="SREM",
-    )
+    _store_records(layout, shards, changes.records)
+    _file(layout, shards, changes.filed, entry.buckets_before, is_adding=True)
+    _file(layout, shards, changes.unfiled, entry.buckets_before, is_adding=False)
     # Splits must be in the last call, whose mark tells readers of them.
     if entry.buckets_before < entry.mark.buckets:
         for steps in shards:
@@ -104,24 +88,31 @@ def send(connection: Connection, calls: Mapping[int, list[Command]]) -> Callable
     return last_replies
 
 
-def _file(layout: Layout, shards: list[_Steps], postings: Postings, buckets: int, action: str, command: str) -> None:
+def _store_records(layout: Layout, shards: list[_Steps], records: dict[int, bytes]) -> None:
+    edits_by_list: dict[int, list[Any]] = {}
+    for number, record in records.items():
+        list_number, place = layout.record_place(number)
+        edits_by_list.setdefault(list_number, []).extend((place, record))
+    for list_number, edits in edits_by_list.items():
+        steps = shards[list_number % layout.shard_count]
+        steps.make_room(len(edits) // 2)
+        steps.add("records", [layout.list_key(list_number)], edits)
+
+
+def _file(layout: Layout, shards: list[_Steps], postings: Postings, buckets: int, is_adding: bool) -> None:
     if not postings.keys:
         return
-    keys, numbers = postings.pairs()
-    at = addresses(keys, buckets)
-    # A shard's sets get a label below those of the hashes.
-    labels = np.where(layout.is_in_set(at), layout.shard_of(at) - layout.shard_count, layout.page_hash(at))
-    for label, all_rows in parts(labels):
-        shard = label % layout.shard_count
-        for start in range(0, len(all_rows), _MEMBERS_A_STEP):
-            rows = all_rows[start : start + _MEMBERS_A_STEP]
-            shards[shard].make_room(len(rows))
-            if label < 0:
-                members = set_members(keys[rows], numbers[rows])
-                shards[shard].add("sets", set_names(layout, shard, at[rows]), [command, members])
+    edits = Edits(layout, postings, buckets)
+    for shard, hash_key, first, last in edits.runs:
+        steps = shards[shard]
+        for start in range(first, last, _MEMBERS_A_STEP):
+            end = min(last, start + _MEMBERS_A_STEP)
+            steps.make_room(end - start)
+            if hash_key:
+                steps.add("pages", [hash_key], ["add" if is_adding else "remove", edits.of_pages(start, end)])
             else:
-                edits = page_edits(keys[rows], numbers[rows], at[rows])
-                shards[shard].add("pages", [layout.hash_key(label)], [action, *edits])
+                arguments = ["SADD" if is_adding else "SREM", edits.set_members(start, end)]
+                steps.add("sets", edits.set_names(shard, start, end), arguments)
 
 
 def _rank_and_count(layout: Layout, shards: list[_Steps], changes: Changes) -> None:
@@ -137,6 +128,8 @@ def _rank_and_count(layout: Layout, shards: list[_Steps], changes: Changes) -> N
         ("sizes", "ZADD", "ZREM", changes.sizes),
         ("growth", "ZADD", "ZREM", changes.latest | emptied),
     ):
+        if not values:
+            continue
         for shard, names in grouped(list(map(layout.shard_of_name, values)), values).items():
             some = {name: values[name] or None for name in names}
             shards[shard].write(adding, removing, layout.prefixes[shard] + key, some)
@@ -146,7 +139,7 @@ def _split(layout: Layout, shards: list[_Steps], bucket: int) -> None:
     parent, bit = parent_of(bucket)
     pair = (parent << 8, bucket << 8)
     steps = shards[layout.shard_of(bucket << 8)]
-    hashes = [layout.hash_key(layout.page_hash(at)) for at in pair]
+    hashes = [layout.page_key(at) for at in pair]
     for table in layout.tables:
         if table in layout.set_tables:
             steps.add("split_set", [layout.segment_set(at | table) for at in pair], [bit])

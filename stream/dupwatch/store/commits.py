@@ -4,11 +4,11 @@ import random
 import secrets
 from collections import deque
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from dupwatch.client.patience import UnavailableError
 from dupwatch.judging.changes import Changes
-from dupwatch.store.journal import Entry, Mark, Tail, await_entries
+from dupwatch.store.journal import Entry, Mark, Tail, await_stream
 from dupwatch.store.layout import RECORDS_PER_BUCKET
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.scripts import script
@@ -23,12 +23,23 @@ class ReplacedError(UnavailableError):
     """The index that a writer was opened on is gone, or busy with another command."""
 
 
+class _Reply(NamedTuple):
+    """What commit.lua answers."""
+
+    microseconds: int
+    writers_ahead: int
+    ticket: int
+    position: bytes
+    found: Any  # the entries that we had missed, or else the position of our previous commit
+
+
 class Committer:
     """Appends one writer's entries to the journal, and waits for its turn when others write too."""
 
     def __init__(self, store: Store, meta: Meta, on_loss: Callable[[], None]) -> None:
         self._store = store
         self._meta = meta
+        self._signature = meta.settings.signature
         self._on_loss = on_loss
         self._name = secrets.token_hex(8)
         self.seen = deque[Entry](maxlen=_ENTRIES_REMEMBERED)  # which a snapshot then need not fetch
@@ -37,35 +48,54 @@ class Committer:
 
     def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
         """How many writers have their turn before ours, and the entries past a position."""
-        writers_ahead, position, found = self._call(after, wants_turn, (), runs_when_full)
-        return writers_ahead, self._remembered(Tail.parse(position, found))
+        reply = self._call(after, wants_turn, (), runs_when_full)()
+        return reply.writers_ahead, self._remembered(Tail.parse(reply.position, reply.found))
+
+    def join_queue(self) -> int | None:
+        """Our ticket if other writers are ahead of us, or else None."""
+        reply = self._call(END, True, (), False)()
+        return reply.ticket if reply.writers_ahead else None
+
+    def await_call(self, ticket: int) -> bool:
+        """Whether the writer before us has committed within a short while."""
+        return bool(await_stream(self._store.connection, self._store.names.turns, ticket))
 
     def await_entries(self, after: int) -> list[Entry]:
-        return self._remembered(await_entries(self._store.connection, self._store.names, after)).entries
+        found = await_stream(self._store.connection, self._store.names.journal, after)
+        return self._remembered(Tail.parse(None, found)).entries
 
-    def append(self, after: int, last: Mark, changes: Changes, applied: int, runs_when_full: bool) -> Entry | Tail:
-        """The entry if it went in, else what we had missed. Every shard must be known to have reached `applied`."""
+    def next_entry(self, after: int, last: Mark, changes: Changes) -> Entry:
         # A position is about the time, and never one that a lost entry or a dropped index has used.
         now = self._store.server_clock.now(self._store.names.head)
         position = max(last.position + random.randrange(1000, 2000), int(now * 1e6))
         buckets = last.buckets
         if changes.state.records > buckets * RECORDS_PER_BUCKET:
             buckets += _BUCKETS_AT_ONCE
-        entry = Entry(
-            after, last.buckets, Mark(position, buckets, changes.state, self._meta.settings.signature), changes
-        )
+        mark = Mark(position, buckets, changes.state, self._signature)
+        return Entry(after, last.buckets, mark, changes)
+
+    def start_appending(self, entry: Entry, applied: int, runs_when_full: bool) -> Callable[[], Tail | None]:
+        """Every shard must be known to have reached `applied`.
+
+        Returns at once, with the function that waits. That gives None if the entry went in, else what we had missed.
+        """
+        position = entry.mark.position
         trim_to = min(applied, position - _KEPT_MICROSECONDS)
-        _, end, reply = self._call(
-            after, False, (position, entry.mark.packed_state(), entry.pack(), trim_to), runs_when_full
-        )
-        if isinstance(reply, list):
-            return self._remembered(Tail.parse(end, reply))
-        if 0 <= float(reply) < self.committed:  # the journal does not know of our previous commit
-            self._on_loss()
-        self.seen.append(entry)
-        self.committed = position
-        self.has_appended = True
-        return entry
+        appending = (position, entry.mark.packed_state(), entry.pack(), trim_to)
+        receive = self._call(entry.after, False, appending, runs_when_full)
+
+        def wait() -> Tail | None:
+            reply = receive()
+            if isinstance(reply.found, list):
+                return self._remembered(Tail.parse(reply.position, reply.found))
+            if 0 <= float(reply.found) < self.committed:  # the journal does not know of our previous commit
+                self._on_loss()
+            self.seen.append(entry)
+            self.committed = position
+            self.has_appended = True
+            return None
+
+        return wait
 
     def leave_queue(self) -> None:
         self._store.connection.call("ZREM", self._store.names.queue, self._name)
@@ -77,13 +107,21 @@ class Committer:
         self.seen.extend(tail.entries)
         return tail
 
-    def _call(self, after: int, wants_turn: bool, appending: tuple[Any, ...], runs_when_full: bool) -> list[Any]:
+    def _call(
+        self, after: int, wants_turn: bool, appending: tuple[Any, ...], runs_when_full: bool
+    ) -> Callable[[], _Reply]:
         names = self._store.names
-        keys = (names.meta, names.head, names.journal, names.writers, names.queue)
+        keys = (names.meta, names.head, names.journal, names.writers, names.queue, names.turns)
         arguments = (self._meta.token, self._meta.busy, self._name, after, int(wants_turn), *appending)
-        reply = self._store.connection.call(*script("commit", keys, arguments, runs_when_full), confirm=bool(appending))
-        if not reply:
-            raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
-        now, *rest = reply
-        self._store.server_clock.set(now / 1e6)
-        return list(rest)
+        command = script("commit", keys, arguments, runs_when_full)
+        receive = self._store.connection.send([command], confirm=bool(appending))
+
+        def wait() -> _Reply:
+            (values,) = receive()
+            if not values:
+                raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
+            reply = _Reply(*values)
+            self._store.server_clock.set(reply.microseconds / 1e6)
+            return reply
+
+        return wait

@@ -1,11 +1,11 @@
 """Reads the journal, which is the Redis stream that puts all changes to an index in one order."""
 
 import functools
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from dupwatch.client import wire
 from dupwatch.client.connection import Connection
 from dupwatch.errors import DamageError
 from dupwatch.judging.changes import Changes, State
@@ -23,8 +23,9 @@ class Mark(NamedTuple):
     signature: str = ""  # of the settings, for when `meta` has been lost
 
     @staticmethod
-    def question(key: str) -> tuple[str, ...]:
-        return "HMGET", key, "position", "state"
+    @functools.lru_cache(1 << 10)
+    def question(key: str) -> bytes:
+        return wire.packed(("HMGET", key, "position", "state"))
 
     @classmethod
     @functools.lru_cache(16)  # most shards have the same
@@ -32,13 +33,14 @@ class Mark(NamedTuple):
         if not position:
             return cls()
         try:
-            buckets, state, signature = json.loads(packed or b"")
-            return cls(int(position), buckets, State(*state), signature)
+            numbers, signature, _ = (packed or b"").split(b'"')
+            buckets, *state = map(int, numbers.translate(None, b"[],").split())
+            return cls(int(position), buckets, State(*state), signature.decode())
         except (ValueError, TypeError):
             raise DamageError("a mark is unreadable") from None
 
     def packed_state(self) -> str:
-        return json.dumps(self[1:])
+        return f'[{self.buckets}, {list(self.state)}, "{self.signature}"]'  # as JSON
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def read_tail(connection: Connection, names: Names, after: int) -> Tail:
     return Tail.parse(*connection.calls(questions))
 
 
-def await_entries(connection: Connection, names: Names, after: int) -> Tail:
-    """Those past a position, as soon as there is one; none after a short while."""
-    found = connection.call("XREAD", "BLOCK", _WAIT_MS, "STREAMS", names.journal, f"{after}-0")
-    return Tail.parse(None, found[0][1] if found else [])
+def await_stream(connection: Connection, key: str, after: int) -> list[Any]:
+    """A stream's entries past a position, as soon as there is one; none after a short while."""
+    found = connection.call("XREAD", "BLOCK", _WAIT_MS, "STREAMS", key, f"{after}-0")
+    return list(found[0][1]) if found else []

@@ -10,16 +10,12 @@ import itertools
 import re
 import zlib
 from collections.abc import Sequence
-from typing import Any, TypeVar
 
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
 from dupwatch.errors import SettingsError
 from dupwatch.judging.keys import FIRST_SEGMENT
 from dupwatch.settings import Settings
-from dupwatch.support.arrays import Array
-
-Numbers = TypeVar("Numbers", int, Array)  # one, or many at once
 
 FORMAT = 3
 MOST_SHARDS = 256
@@ -34,7 +30,7 @@ TYPES = {
     **dict.fromkeys(("writers", "queue", "copies", "cluster", "counts", "sizes", "growth"), b"zset"),
     "posts": b"list",
     "segment": b"set",
-    "journal": b"stream",
+    **dict.fromkeys(("journal", "turns"), b"stream"),
 }
 
 _ROOT = "dupwatch:{"
@@ -50,7 +46,7 @@ def index_name_in(meta_key: bytes) -> str | None:
 class Names:
     """Names the keys that an index has only one of."""
 
-    KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue", "lists")
+    KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue", "turns", "lists")
 
     def __init__(self, index: str) -> None:
         if not isinstance(index, str) or not _INDEX_NAME.fullmatch(index):
@@ -58,9 +54,14 @@ class Names:
         self.index = index
         self.pattern = _ROOT + index + "[/}]*"
         self.prefix = f"{_ROOT}{index}}}:"
-        self.meta, self.frequencies, self.head, self.journal, self.writers, self.queue, self.lists = (
-            self.prefix + kind for kind in self.KINDS
-        )
+        self.meta = self.prefix + "meta"
+        self.frequencies = self.prefix + "frequencies"
+        self.head = self.prefix + "head"
+        self.journal = self.prefix + "journal"
+        self.writers = self.prefix + "writers"
+        self.queue = self.prefix + "queue"
+        self.turns = self.prefix + "turns"
+        self.lists = self.prefix + "lists"
         self.shard_root = f"{_ROOT}{index}/#"
 
     def shard_prefix(self, label: int) -> str:
@@ -80,11 +81,23 @@ class Names:
         return [label for _, label in sorted(labels.items())] or [0]
 
 
-def addresses(keys: Numbers, buckets: int) -> Numbers:
+def address_of(key: int, buckets: int) -> int:
     """A key's bucket, followed by the byte of its table."""
-    span = 1 << buckets.bit_length() + 8
-    address = keys & span - 1
-    return address - (address >= buckets << 8) * (span >> 1)
+    span = FIRST_BUCKETS << 9
+    while span <= buckets << 8:
+        span *= 2
+    address = key & span - 1
+    return address if address < buckets << 8 else address - span // 2
+
+
+def shard_of(address: int, shards: int) -> int:
+    """Or of a key."""
+    return (address >> 8) % FIRST_BUCKETS % shards
+
+
+def page_hash(address: int, shards: int) -> int:
+    """The number of the hash that has this page."""
+    return (address >> TAG_SHIFT) // shards * shards + shard_of(address, shards)
 
 
 def parent_of(bucket: int) -> tuple[int, int]:
@@ -103,28 +116,22 @@ class Layout:
         self.prefixes = [names.shard_prefix(label) for label in labels]
         self.marks = [prefix + "mark" for prefix in self.prefixes]
         self.set_tables = range(FIRST_SEGMENT, FIRST_SEGMENT + settings.segments)
+        self.set_templates = [prefix + "segment:%02d:%010d" for prefix in self.prefixes]
         self.tables = range(self.set_tables.stop + settings.samples)
 
-    def shard_of(self, address: Numbers) -> Numbers:
+    def shard_of(self, address: int) -> int:
         """Or of a key."""
-        return (address >> 8) % FIRST_BUCKETS % self.shard_count
-
-    def is_in_set(self, address: Numbers) -> Any:
-        return (address - FIRST_SEGMENT) & 0xFF < len(self.set_tables)
+        return shard_of(address, self.shard_count)
 
     def shard_of_name(self, name: str) -> int:
         """For a scope or a ranking."""
         return zlib.crc32(name.encode(errors="replace")) % self.shard_count if self.shard_count > 1 else 0
 
-    def set_template(self, shard: int) -> str:
-        """Of one length, so that many can be packed at once."""
-        return self.prefixes[shard] + "segment:%02d:%010d"
-
-    def set_name_parts(self, address: Numbers) -> tuple[Numbers, Numbers]:
+    def set_name_parts(self, address: int) -> tuple[int, int]:
         return (address & 0xFF) - FIRST_SEGMENT, address >> 8
 
     def segment_set(self, address: int) -> str:
-        return self.set_template(self.shard_of(address)) % self.set_name_parts(address)
+        return self.set_templates[self.shard_of(address)] % self.set_name_parts(address)
 
     def ranking(self, name: str) -> str:
         return self.prefixes[self.shard_of_name(name)] + name
@@ -132,24 +139,20 @@ class Layout:
     # Pages fill numbered hashes of a few megabytes, which a Cluster can move without a long pause, and
     # records fill numbered lists. Hash or list number N is on shard N modulo `shard_count`.
 
-    def page_hash(self, address: Numbers) -> Numbers:
-        number: Numbers = (address >> TAG_SHIFT) // self.shard_count * self.shard_count + self.shard_of(address)
-        return number
+    def page_key(self, address: int) -> str:
+        return self.hash_key(page_hash(address, self.shard_count))
 
     def hash_key(self, number: int) -> str:
         return f"{self.prefixes[number % self.shard_count]}pages:{number // self.shard_count}"
 
-    def record_place(self, number: Numbers) -> tuple[Numbers, Numbers]:
+    def record_place(self, number: int) -> tuple[int, int]:
         """The number of a record's list, and its place there."""
         row = number // self.shard_count
         shard = number % self.shard_count
         return row // RECORDS_PER_LIST * self.shard_count + shard, row % RECORDS_PER_LIST
 
-    def list_template(self, shard: int) -> str:
-        return self.prefixes[shard] + "posts:%010d"
-
     def list_key(self, number: int) -> str:
-        return self.list_template(number % self.shard_count) % (number // self.shard_count)
+        return f"{self.prefixes[number % self.shard_count]}posts:{number // self.shard_count:010d}"
 
 
 def kind_of(key: bytes) -> tuple[str, str]:

@@ -4,21 +4,20 @@ A shard may take entries while it is being read, so each piece is as of some mom
 laid over them, up to a point later than every read, they are all as of that point.
 """
 
+from array import array
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-
 from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command
-from dupwatch.judging.changes import Changes, Pairs, State
-from dupwatch.judging.keys import FIRST_SEGMENT
+from dupwatch.judging.changes import Changes, Postings, State
 from dupwatch.judging.view import Span
 from dupwatch.store.journal import Entry, Mark, Tail
-from dupwatch.store.layout import FIRST_BUCKETS, Layout, addresses
-from dupwatch.store.tables import Lookup, joined, record_questions
-from dupwatch.support.arrays import Array, as_array, parts
+from dupwatch.store.layout import FIRST_BUCKETS, Layout, address_of
+from dupwatch.store.recent import Recent
+from dupwatch.store.tables import Lookup, record_questions
+from dupwatch.support.arrays import Array, as_array, distinct
 from dupwatch.support.iteration import grouped
 
 Key = TypeVar("Key")
@@ -46,8 +45,9 @@ class Snapshot:
         self.position = 0  # up to which `tail` is whole
         self.tail: list[Changes] = []
         self.round_trips = 0
+        self._recent = Recent()
         self._filed: dict[int, tuple[int, ...]] = {}
-        self._pairs: dict[bytes, Pairs] = {}
+        self._postings: dict[bytes, Postings] = {}
         self._records: dict[int, bytes] = {}
         self._stats_by_scope: dict[str, str] = {}
         self._sizes: dict[str, int] = {}
@@ -59,7 +59,7 @@ class Snapshot:
         """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
         layout = self.layout
         keys, search_keys, scopes, clusters = wanted or Wanted()
-        lookup = Lookup(layout, np.concatenate((as_array(keys), search_keys.ravel())), self.latest.buckets)
+        lookup = Lookup(layout, array("q", keys) + _flat(search_keys), self.latest.buckets)
         marks = [Mark.question(mark) for mark in layout.marks]
         scopes_by_shard, stats_by_scope = self._by_name("HMGET", "scopes", scopes)
         clusters_by_shard, sizes = self._by_name("ZMSCORE", "sizes", clusters)
@@ -75,9 +75,8 @@ class Snapshot:
             self._sizes |= _zipped(clusters_by_shard, replies, _whole)
             if keys:
                 found = self._found(lookup, self.marks, list(replies))
-                self._pairs[search_keys.tobytes()] = found
-                is_named = found.keys & 0xFF < FIRST_SEGMENT
-                self._keep(keys, Pairs(found.keys[is_named], found.numbers[is_named]))
+                self._postings[search_keys.tobytes()] = found
+                self._keep(keys, found)
             return self
 
         return wait
@@ -103,6 +102,18 @@ class Snapshot:
         self.extend(tail.entries)
         return self.is_up_to_date and self.position == tail.position
 
+    def draw_on(self, recent: Recent) -> None:
+        """What is known as of a point within the tail is as good as a read."""
+        if recent.position == self.position:
+            self._recent = recent
+
+    def recent_after(self, entry: Entry) -> Recent:
+        """What we know once this entry, which follows the tail, has been committed. The snapshot is then spent."""
+        recent = Recent() if self._recent.is_full else self._recent
+        recent.take(self._records, self._sizes)
+        recent.advance([*self.tail, entry.changes], entry.mark.position)
+        return recent
+
     def _ask(self, commands: Sequence[Command]) -> list[Any]:
         return self._start_asking(commands)()
 
@@ -112,55 +123,51 @@ class Snapshot:
 
     def filed(self, wanted: Collection[int]) -> Mapping[int, tuple[int, ...]]:
         if missing := set(wanted).difference(self._filed):
-            self._keep(missing, self._look_up(as_array(missing), self.latest.buckets))
+            self._keep(missing, self._look_up(array("q", missing), self.latest.buckets))
         return _picked(self._filed, wanted)
 
-    def _keep(self, keys: Collection[int], found: Pairs) -> None:
-        self._filed |= dict.fromkeys(keys, ())
-        for key, numbers in grouped(found.keys.tolist(), found.numbers.tolist()).items():
-            self._filed[key] = tuple(dict.fromkeys(numbers))
+    def _keep(self, keys: Collection[int], found: Postings) -> None:
+        filed: dict[int, tuple[int, ...]] = dict.fromkeys(keys, ())
+        for key, number in zip(found.keys, found.numbers, strict=True):
+            if key in filed and number not in filed[key]:
+                filed[key] += (number,)
+        self._filed |= filed
 
-    def pairs(self, wanted: Array) -> Pairs:
-        if (name := wanted.tobytes()) not in self._pairs:
-            self._pairs[name] = self._look_up(wanted.ravel(), self.latest.buckets)
-        return self._pairs[name]
+    def postings(self, wanted: Array) -> Postings:
+        if (name := wanted.tobytes()) not in self._postings:
+            self._postings[name] = self._look_up(_flat(wanted), self.latest.buckets)
+        return self._postings[name]
 
-    def _look_up(self, keys: Array, buckets: int) -> Pairs:
+    def _look_up(self, keys: "array[int]", buckets: int) -> Postings:
         lookup = Lookup(self.layout, keys, buckets)
         marks = [Mark.question(mark) for mark in self.layout.marks]
         replies = self._ask([*marks, *lookup.commands, *marks])
         return self._found(lookup, [Mark.parse(*reply) for reply in replies[: len(marks)]], replies[len(marks) :])
 
-    def _found(self, lookup: Lookup, before: Sequence[Mark], replies: Sequence[Any]) -> Pairs:
+    def _found(self, lookup: Lookup, before: Sequence[Mark], replies: Sequence[Any]) -> Postings:
         """A key is read again if its shard had it in another bucket at any moment of the reading."""
         layout = self.layout
-        found = lookup.found(replies[: -self.layout.shard_count])
-        counts = [
-            (first.buckets, Mark.parse(*last).buckets)
-            for first, last in zip(before, replies[-layout.shard_count :], strict=True)
-        ]
-        if set(counts) == {(lookup.buckets, lookup.buckets)}:
+        found = lookup.found(replies[: -layout.shard_count])
+        after = [Mark.parse(*reply) for reply in replies[-layout.shard_count :]]
+        if {mark.buckets for mark in (*before, *after)} == {lookup.buckets}:
             return found
-        for shard, rows in parts(layout.shard_of(lookup.keys)):
-            keys = lookup.keys[rows]
-            first, last = counts[shard]
-            used, was, now = (addresses(keys, buckets) for buckets in (lookup.buckets, first, last))
-            if len(moved := keys[(used != was) | (used != now)]):
-                stands = ~np.isin(found.keys, moved)
-                found = joined(Pairs(found.keys[stands], found.numbers[stands]), self._look_up(moved, last))
+        for shard, keys in grouped(list(map(layout.shard_of, lookup.keys)), lookup.keys).items():
+            counts = {lookup.buckets, before[shard].buckets, after[shard].buckets}
+            if moved := {key for key in keys if len({address_of(key, buckets) for buckets in counts}) > 1}:
+                found = found.without(moved)
+                found.extend(self._look_up(array("q", moved), after[shard].buckets))
         return found
 
     def records(self, numbers: Collection[int]) -> Mapping[int, bytes]:
         return self.start_records(numbers)()
 
     def start_records(self, numbers: Collection[int]) -> Callable[[], Mapping[int, bytes]]:
-        if not (missing := set(numbers).difference(self._records)):
+        if not (missing := _still_missing(numbers, self._records, self._recent.records)):
             return lambda: _picked(self._records, numbers)
-        asked, commands = record_questions(self.layout, missing)
-        receive = self._start_asking(commands)
+        receive = self._start_asking(record_questions(self.layout, missing))
 
         def wait() -> Mapping[int, bytes]:
-            self._records.update(zip(asked, [raw or b"" for raw in receive()], strict=True))
+            self._records.update(zip(missing, [raw or b"" for raw in receive()], strict=True))
             return _picked(self._records, numbers)
 
         return wait
@@ -172,7 +179,7 @@ class Snapshot:
         return _picked(self._stats_by_scope, scopes)
 
     def sizes(self, rankings: Collection[str]) -> Mapping[str, int]:
-        if missing := set(rankings).difference(self._sizes):
+        if missing := _still_missing(rankings, self._sizes, self._recent.sizes):
             by_shard, commands = self._by_name("ZMSCORE", "sizes", missing)
             self._sizes |= _zipped(by_shard, self._ask(commands), _whole)
         return _picked(self._sizes, rankings)
@@ -229,6 +236,12 @@ class Snapshot:
         return _picked(self._times, members)
 
 
+def _flat(search_keys: Array) -> "array[int]":
+    """The posts of a wave have many keys in common, which need be read only once."""
+    keys = distinct(search_keys.ravel()) if len(search_keys) > 1 else search_keys
+    return array("q", keys.tobytes())
+
+
 def ranked_member(number: int) -> bytes:
     """Padded, so that posts of one millisecond sort by arrival."""
     return b"%012d" % number
@@ -252,6 +265,17 @@ def _zipped(groups: Mapping[int, list[Key]], replies: Iterable[Any], parse: Call
     for names, values in zip(groups.values(), replies, strict=False):
         found.update(zip(names, map(parse, values), strict=True))
     return found
+
+
+def _still_missing(wanted: Collection[Key], known: dict[Key, Value], recent: Mapping[Key, Value]) -> list[Key]:
+    """Once `known` has been given those that `recent` has."""
+    missing = []
+    for key in set(wanted).difference(known):
+        if key in recent:
+            known[key] = recent[key]
+        else:
+            missing.append(key)
+    return missing
 
 
 def _picked(known: dict[Key, Value], wanted: Collection[Key]) -> Mapping[Key, Value]:

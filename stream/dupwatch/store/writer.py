@@ -6,9 +6,10 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from dupwatch.client.patience import UnavailableError
+from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.transaction import Transaction
 from dupwatch.store import applying
@@ -16,6 +17,7 @@ from dupwatch.store.commits import END, Committer
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS
 from dupwatch.store.meta import Meta, Store
+from dupwatch.store.recent import Recent
 from dupwatch.store.snapshot import Snapshot, Wanted
 
 log = logging.getLogger("dupwatch")
@@ -26,10 +28,20 @@ _POLL_SECONDS = 0.001
 _OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
 
 
+class _Unapplied(NamedTuple):
+    """A commit of ours that the shards may not have yet."""
+
+    entry: Entry
+    commands: dict[int, list[Command]]  # by shard
+    follows_unapplied: bool  # whether the entry before it was not known to be in every shard
+
+
 class Writer:
     """Changes an index, from one thread. Any call may fail at any step, and is then safe to make again."""
 
-    def __init__(self, store: Store, meta: Meta, events: Counter[str] | None = None) -> None:
+    def __init__(self, store: Store, meta: Meta, events: Counter[str] | None = None, remembers: bool = False) -> None:
+        """One that `remembers` does not read again what it has lately written, so it cannot be used to find damage."""
+        self._remembers = remembers
         self._store = store
         self._connection = store.connection
         self.settings = meta.settings
@@ -38,7 +50,9 @@ class Writer:
         self._events = Counter[str]() if events is None else events
         self._buckets = FIRST_BUCKETS
         self._is_contended = False
-        self._unapplied: Entry | None = None
+        self._has_turn = False
+        self._recent = Recent()
+        self._unapplied: _Unapplied | None = None
         self._applying: Callable[[], dict[int, list[int]]] | None = None
 
     def change(self, decide: Callable[[Transaction], Result], frees_memory: bool = False) -> Result:
@@ -47,6 +61,18 @@ class Writer:
         self.settle()
         return result
 
+    def await_turn(self) -> None:
+        """If others are writing too, waits before reading. A small change then has none of theirs to take in."""
+        if not self._is_contended:
+            return
+        deadline = self._connection.patience.deadline()
+        ticket = self._journal.join_queue()
+        self._is_contended = ticket is not None
+        while ticket is not None and not self._journal.await_call(ticket):
+            self._give_up_after(deadline)
+            ticket = self._journal.join_queue()  # the writer whose turn it is may have died
+        self._has_turn = True
+
     def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Transaction]:
         """Returns at once, with the function that waits for the reading."""
         wait = Snapshot(self._connection, self._layout, self._buckets).begin(wanted)
@@ -54,6 +80,7 @@ class Writer:
 
     def _transaction(self, snapshot: Snapshot) -> Transaction:
         snapshot.extend(self._journal.seen)
+        snapshot.draw_on(self._recent)
         self._buckets = snapshot.latest.buckets
         return Transaction(snapshot, self.settings, self._store.now())
 
@@ -65,8 +92,11 @@ class Writer:
         frees_memory: bool = False,
     ) -> Result:
         """Steps 1 to 3. `load` reads ahead, outside any turn. Nobody may be told the result before `settle`."""
-        losses = _LOSSES_BEFORE_A_TURN if self._is_contended else 0
-        self._is_contended = False
+        losses = 0
+        if self._is_contended and not self._has_turn:
+            losses = _LOSSES_BEFORE_A_TURN
+            self._is_contended = False
+        self._has_turn = False
         while True:
             if not loaded:
                 loaded = self.start_reading()()
@@ -81,20 +111,32 @@ class Writer:
                 changes = loaded.finish()
                 loaded = None
                 self.settle()
-                applied = min(snapshot.marks).position
-                reply = self._journal.append(snapshot.position, snapshot.latest, changes, applied, frees_memory)
-                if isinstance(reply, Entry):
-                    self._unapplied = reply
-                    self._buckets = reply.mark.buckets
-                    if self._is_contended:  # others are waiting to apply theirs
-                        self.settle()
+                if not (missed := self._append(snapshot, changes, frees_memory)):
                     return result
                 losses += 1
                 self._is_contended = True
-                if not snapshot.catch_up(reply):
+                if not snapshot.catch_up(missed):
                     break
             loaded = None
             self.bring_up()
+
+    def _append(self, snapshot: Snapshot, changes: Changes, frees_memory: bool) -> Tail | None:
+        """None if the changes went in, else what we had missed."""
+        applied = min(snapshot.marks).position
+        entry = self._journal.next_entry(snapshot.position, snapshot.latest, changes)
+        wait = self._journal.start_appending(entry, applied, frees_memory)
+        # These are made while Redis is busy with the entry.
+        commands = applying.commands(self._layout, entry, dict.fromkeys(range(self._layout.shard_count), entry.after))
+        if missed := wait():
+            return missed
+        self._unapplied = _Unapplied(entry, commands, follows_unapplied=applied < entry.after)
+        self._buckets = entry.mark.buckets
+        if self._remembers:
+            self._recent = Recent()  # in case the next line is interrupted half way
+            self._recent = snapshot.recent_after(entry)
+        if self._is_contended:  # others are waiting to apply theirs
+            self.settle()
+        return None
 
     def _catch_up(self, snapshot: Snapshot, wants_turn: bool, frees_memory: bool) -> bool:
         """Takes in what others have committed, while waiting for a turn. False if the snapshot is of no more use."""
@@ -129,25 +171,26 @@ class Writer:
 
     def start_applying(self) -> None:
         """Lets Redis work on our last commit while we get on with the next."""
-        if self._unapplied and not self._applying:
-            expected = dict.fromkeys(range(self._layout.shard_count), self._unapplied.after)
-            commands = applying.commands(self._layout, self._unapplied, expected)
-            seconds = self._connection.patience.timeout(_OWNER_SECONDS) if self._is_contended else 0
-            deadline = time.monotonic() + seconds
-            while time.monotonic() < deadline and self._applied() < self._unapplied.after:
+        if not self._unapplied or self._applying:
+            return
+        entry, commands, follows_unapplied = self._unapplied
+        if self._is_contended and follows_unapplied:
+            deadline = time.monotonic() + self._connection.patience.timeout(_OWNER_SECONDS)
+            while time.monotonic() < deadline and self._applied() < entry.after:
                 time.sleep(_POLL_SECONDS)
-            self._applying = applying.send(self._connection, commands)
+        self._applying = applying.send(self._connection, commands)
 
     def forget_replies(self) -> None:
         """Those that an interrupted call was waiting for have gone with its connections."""
         self._applying = None
+        self._has_turn = False
 
     def settle(self) -> None:
         """Returns once every shard has our last commit."""
         self.start_applying()
         receive = self._applying
         self._applying = None
-        if receive and self._unapplied and min(receive().values())[0] < self._unapplied.mark.position:
+        if receive and self._unapplied and min(receive().values())[0] < self._unapplied.entry.mark.position:
             self.bring_up()
         self._unapplied = None
 
@@ -186,8 +229,8 @@ class Writer:
             # The index is new, a shard is ahead, or what one lacks has been trimmed: an empty entry unites
             # them, on the latest state. Unless another writer has only come between our two looks.
             if snapshot.latest.position >= tail.position:
-                reply = self._journal.append(tail.position, snapshot.latest, Changes(snapshot.state), 0, True)
-                if not isinstance(reply, Entry):
+                empty = self._journal.next_entry(tail.position, snapshot.latest, Changes(snapshot.state))
+                if self._journal.start_appending(empty, applied=0, runs_when_full=True)():
                     self._give_up_after(deadline)
             time.sleep(_POLL_SECONDS)
 

@@ -1,6 +1,6 @@
 """Holds helpers for NumPy arrays, in which texts, keys and fingerprints travel by the batch."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -18,17 +18,6 @@ def distinct(values: Array) -> Array:
     """In order. Several times quicker than `np.unique` for so few."""
     ordered = np.sort(values)
     return np.concatenate((ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]))
-
-
-def parts(labels: Array) -> Iterator[tuple[int, Array]]:
-    """Each label, with the rows that have it."""
-    order = labels.argsort(kind="stable")
-    ordered = labels[order]
-    start = 0
-    while start < len(order):
-        end = int(ordered.searchsorted(ordered[start], "right"))
-        yield int(ordered[start]), order[start:end]
-        start = end
 
 
 def rows_as_bytes(table: Array) -> list[bytes]:

@@ -4,7 +4,7 @@
 -- last part), and then the steps: each is one named below or a Redis command, a count, and that many
 -- arguments for the next key. Every step is safe to repeat, in case the script fails half way.
 
-local call, byte, find, sub = redis.call, string.byte, string.find, string.sub
+local call, find, sub = redis.call, string.find, string.sub
 local mark = call('HMGET', KEYS[1], 'position', 'parts')
 local at, parts, part = tonumber(mark[1] or 0), tonumber(mark[2] or 0), tonumber(ARGV[2])
 if at ~= tonumber(ARGV[1]) or parts < part then return {at, 0} end
@@ -27,15 +27,17 @@ function steps.records(list, ...)
   if has_removed and #call('LPOS', list, '', 'COUNT', 0) == length then call('DEL', list) end
 end
 
--- A page is a run of 8-byte members. `fields` names pages, in 5 bytes each. `edits` holds many times
--- over the place of one among them, in 2 bytes, and a member to add to it or remove from it.
-function steps.pages(hash, action, fields, edits)
-  local names, writes, count, is_adding = {}, {}, 0, action == 'add'
-  for i = 1, #fields / 5 do names[i] = sub(fields, 5 * i - 4, 5 * i) end
+-- A page is a run of 8-byte members. `edits` holds many times over a page's field, in 5 bytes,
+-- and a member to add to it or remove from it.
+function steps.pages(hash, action, edits)
+  local names, places, writes, count, is_adding = {}, {}, {}, 0, action == 'add'
+  for start = 1, #edits, 13 do
+    local name = sub(edits, start, start + 4)
+    if not places[name] then names[#names + 1], places[name] = name, #names + 1 end
+  end
   local pages = call('HMGET', hash, unpack(names))
-  for start = 1, #edits, 10 do
-    local high, low = byte(edits, start, start + 1)
-    local i, member = 256 * high + low, sub(edits, start + 2, start + 9)
+  for start = 1, #edits, 13 do
+    local i, member = places[sub(edits, start, start + 4)], sub(edits, start + 5, start + 12)
     local page = pages[i] or ''
     local found = find(page, member, 1, true)
     if is_adding and not found then pages[i] = page .. member end
@@ -64,7 +66,7 @@ local function has_bit(tag, mask) return tag % (2 * mask) >= tonumber(mask) end
 function steps.split_page(hash, mask, field, new_field)
   local new_hash, page, kept, moved = next_key(), call('HGET', hash, field) or '', {}, {}
   for start = 1, #page - 7, 8 do
-    local high, middle, low = byte(page, start, start + 2)
+    local high, middle, low = string.byte(page, start, start + 2)
     local side = has_bit(65536 * high + 256 * middle + low, mask) and moved or kept
     side[#side + 1] = sub(page, start, start + 7)
   end

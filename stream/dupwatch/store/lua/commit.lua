@@ -1,9 +1,9 @@
 -- Appends an entry to the journal, if that still ends at `after` and it is nobody else's turn.
 -- With no entry it only looks. Replies nil if the index is gone, replaced or busy. Otherwise: the time,
--- the writers ahead in the queue, the journal's position, and then either the position of this
--- writer's previous commit (-1 if unknown) or, if nothing was appended, the entries past `after`.
+-- the writers ahead in the queue, this one's ticket, the journal's position, and then either the position
+-- of this writer's previous commit (-1 if unknown) or, if nothing was appended, the entries past `after`.
 
-local meta, head, journal, writers, queue = unpack(KEYS)
+local meta, head, journal, writers, queue, turns = unpack(KEYS)
 local token, busy, writer, after, wants_turn, position, state, entry, trim_to = unpack(ARGV)
 local TURN_MICROSECONDS, WRITERS_KEPT = 500000, 1000
 
@@ -23,14 +23,15 @@ if first and first ~= holder then
   redis.call('HSET', head, 'holder', first, 'since', now)
 elseif first and math.abs(now - since) > TURN_MICROSECONDS then
   -- It may have died, and any number of others with it. Those that live will queue again at their next look.
-  redis.call('DEL', queue)
+  redis.call('DEL', queue, turns)
   redis.call('HDEL', head, 'holder', 'since')
 end
 local ahead = redis.call('ZRANK', queue, writer) or redis.call('ZCARD', queue)
 
 last = last or '0'
 if not entry or ahead > 0 or last ~= after then
-  return {now, ahead, last, redis.call('XRANGE', journal, '(' .. after .. '-0', '+')}
+  local ticket = tonumber(redis.call('ZSCORE', queue, writer) or 0)
+  return {now, ahead, ticket, last, redis.call('XRANGE', journal, '(' .. after .. '-0', '+')}
 end
 
 local previous = redis.call('ZSCORE', writers, writer) or (redis.call('ZCARD', writers) < WRITERS_KEPT and 0 or -1)
@@ -41,5 +42,11 @@ redis.call('ZREMRANGEBYRANK', writers, 0, -WRITERS_KEPT - 1)
 if first then
   redis.call('ZREM', queue, writer)
   redis.call('HDEL', head, 'holder', 'since')
+  -- A writer that reads `turns` from its own ticket on is woken only when that is called.
+  local following = redis.call('ZRANGE', queue, 0, 0)[1]
+  redis.call('DEL', turns)
+  if following then
+    redis.call('XADD', turns, string.format('%.0f-1', redis.call('ZSCORE', queue, following)), 'writer', following)
+  end
 end
-return {now, 0, position, previous}
+return {now, 0, 0, position, previous}

@@ -1,0 +1,86 @@
+"""Holds the loops that visit every key of a batch: they sort keys by where they are kept, and pack and search pages.
+
+Each writes into buffers that its caller has made, and gives the same result as plain Python and when compiled.
+"""
+
+from collections.abc import MutableSequence, Sequence
+
+from dupwatch.judging.keys import FIRST_SEGMENT
+from dupwatch.store.layout import TAG_SHIFT, address_of, page_hash, shard_of
+from dupwatch.support.jit import compiled_when_worthwhile
+
+# A page's member is a key's tag in 3 bytes, and then a record's number.
+MEMBER_BYTES = 8
+NUMBER_BITS = 40
+FIELD_BYTES = 5
+EDIT_BYTES = FIELD_BYTES + MEMBER_BYTES
+
+
+@compiled_when_worthwhile(address_of, shard_of, page_hash)
+def sort_by_place(
+    keys: Sequence[int], buckets: int, shards: int, segments: int, rows: MutableSequence[int], at: MutableSequence[int]
+) -> list[int]:
+    """Fills `rows` with the keys' rows in order of place, and `at` with their addresses in that order.
+
+    The places are the sets of each shard, and then each hash. Returns each place that is used, followed by its end.
+    """
+    places = [0] * len(keys)
+    for row, key in enumerate(keys):
+        if 0 <= (key & 0xFF) - FIRST_SEGMENT < segments:
+            places[row] = shard_of(key, shards)
+        else:
+            places[row] = shards + page_hash(address_of(key, buckets), shards)
+
+    sizes = [0] * (max(places) + 1)
+    for place in places:
+        sizes[place] += 1
+    next_free = [0] * len(sizes)
+    places_and_ends = [0][:0]
+    end = 0
+    for place, size in enumerate(sizes):
+        next_free[place] = end
+        end += size
+        if size:
+            places_and_ends.append(place)
+            places_and_ends.append(end)
+
+    for row, place in enumerate(places):
+        rows[next_free[place]] = row
+        at[next_free[place]] = address_of(keys[row], buckets)
+        next_free[place] += 1
+    return places_and_ends
+
+
+@compiled_when_worthwhile()
+def write_fields(at: Sequence[int], buffer: bytearray, first: int, stride: int) -> None:
+    """Writes each address as a page's field, at even steps through the buffer."""
+    for row, address in enumerate(at):
+        for byte in range(FIELD_BYTES):
+            buffer[first + row * stride + byte] = address >> 8 * (FIELD_BYTES - 1 - byte) & 0xFF
+
+
+@compiled_when_worthwhile()
+def write_members(keys: Sequence[int], numbers: Sequence[int], rows: Sequence[int], edits: bytearray) -> None:
+    """Writes the member of each of these rows into its edit, after the field."""
+    for edit, row in enumerate(rows):
+        member = keys[row] >> TAG_SHIFT << NUMBER_BITS | numbers[row]
+        for byte in range(MEMBER_BYTES):
+            edits[edit * EDIT_BYTES + FIELD_BYTES + byte] = member >> 8 * (MEMBER_BYTES - 1 - byte) & 0xFF
+
+
+@compiled_when_worthwhile()
+def search_pages(keys: Sequence[int], rows: Sequence[int], pages: bytes, lengths: Sequence[int]) -> list[int]:
+    """Each key that a member of its page has the tag of, followed by that member's number."""
+    found = [0][:0]
+    page_start = 0
+    for page, row in enumerate(rows):
+        tag = keys[row] >> TAG_SHIFT
+        for start in range(page_start, page_start + lengths[page] - MEMBER_BYTES + 1, MEMBER_BYTES):
+            if pages[start + 2] == tag & 0xFF and pages[start] * 256 + pages[start + 1] == tag >> 8:
+                number = 0
+                for byte in range(start + 3, start + MEMBER_BYTES):
+                    number = number * 256 + pages[byte]
+                found.append(keys[row])
+                found.append(number)
+        page_start += lengths[page]
+    return found
