@@ -11,7 +11,7 @@ from benchmarks import campaigns, disguises, display, peers
 from benchmarks.generated import Feed
 from benchmarks.scoring import Flags, Row, labelled_sets, load, plain, score
 from dupwatch import Detector, Index
-from dupwatch.servers.embedded import server_binary
+from dupwatch.servers import binaries
 from tests.support import servers
 from tests.support.commands import jsonl, rows
 
@@ -78,7 +78,7 @@ def among(texts: Sequence[str], background: int) -> None:
     feed = Feed(texts)
     with (
         tempfile.TemporaryDirectory() as folder,
-        contextlib.closing(servers.Redis(server_binary(), Path(folder))) as redis,
+        contextlib.closing(servers.Redis(binaries.packaged(), Path(folder))) as redis,
     ):
         detector, index = Detector(redis.url, templates=False), Index(redis.url)
         for start in range(0, background, 10_000):

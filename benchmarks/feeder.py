@@ -19,7 +19,8 @@ START, POSTS_A_SECOND = 1.8e9, 1000  # of injected time
 def main() -> None:
     job, now = json.loads(sys.argv[1]), 0.0
     feed = Feed([row["text"] for row in load(Path(job["tweets"]))], job["reach"])
-    with Detector(job["redis"], clock=lambda: START + now, profile="posts", **job["settings"]) as detector:
+    settings = {"profile": "posts"} | job["settings"]
+    with Detector(job["redis"], clock=lambda: START + now, **settings) as detector:
         print("{}", flush=True)
         for line in sys.stdin:
             start, stop = map(int, line.split())

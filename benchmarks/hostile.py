@@ -25,7 +25,7 @@ from dupwatch import Detector, Index, cleaning
 from dupwatch.analysis import differences
 from dupwatch.cleaning.cleaner import Cleaner
 from dupwatch.model import MAX_TEXT_CHARACTERS
-from dupwatch.servers.embedded import server_binary
+from dupwatch.servers import binaries
 from dupwatch.settings import create
 from tests.support import servers
 from tests.support.posts import BRIDGE, sentence
@@ -212,7 +212,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with (
         tempfile.TemporaryDirectory() as folder,
-        contextlib.closing(servers.Redis(server_binary(), Path(folder))) as redis,
+        contextlib.closing(servers.Redis(binaries.packaged(), Path(folder))) as redis,
         Detector(redis.url, freeze=True) as detector,
         Index(redis.url) as index,
     ):

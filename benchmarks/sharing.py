@@ -1,5 +1,7 @@
 """What it costs to share an index: among writers, among scopes, and among the nodes of a Cluster."""
 
+import itertools
+import statistics
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -18,6 +20,8 @@ from tests.support import servers
 from tests.support.topologies import Cluster
 
 _POSTS = 16 * STEP
+_ROUNDS = 7
+_CHECKS_A_ROUND = 4000
 _HEADER = ["", "posts/s", "CPU µs a post", "of it in Python", "in Redis"]
 
 
@@ -58,6 +62,55 @@ def writers(bench: Bench) -> None:
     display.table("Single checks", header, rows)
 
 
+def single_checks(bench: Bench) -> None:
+    """Each commit has an index of its own, and they take turns, so that all meet the machine at the same speed."""
+    bench.empty_redis()
+    feeders = {
+        commit: Feeder(bench, bench.redis.url, commit, batch=1, profile=bench.profile, index=commit or "checkout")
+        for commit in bench.commits
+    }
+    posts = 250
+    milliseconds: dict[str | None, list[float]] = {commit: [] for commit in feeders}
+    for start in range(0, 4 * _ROUNDS * posts, posts):
+        for commit, feeder in feeders.items():
+            milliseconds[commit].append(feeder.judge(start, start + posts)["seconds"] * 1000 / posts)
+    rows = []
+    for commit, feeder in feeders.items():
+        feeder.close()
+        shares = [ours / theirs for ours, theirs in zip(milliseconds[None], milliseconds[commit], strict=True)]
+        median = statistics.median(milliseconds[commit])
+        rows.append([commit or "this checkout", f"{median:.2f}", f"{statistics.median(shares):.2f}"])
+    display.table("One check at a time", ["", "ms a check", "this checkout's time over it"], rows)
+
+
+def processes(bench: Bench) -> None:
+    """Sixteen processes that each call `check`, in turns with one that does so alone on the same index."""
+    rows = []
+    for commit in bench.commits:
+        bench.empty_redis()
+        feeders = [Feeder(bench, bench.redis.url, commit, batch=1, profile=bench.profile) for _ in range(16)]
+        starts = itertools.count(0, _CHECKS_A_ROUND)
+        _rate_of(feeders, next(starts))  # each process runs its first checks slowly
+        alone = []
+        together = []
+        for _ in range(_ROUNDS):
+            alone.append(_rate_of(feeders[:1], next(starts)))
+            together.append(_rate_of(feeders, next(starts)))
+        for feeder in feeders:
+            feeder.close()
+        share = statistics.median(many / one for many, one in zip(together, alone, strict=True))
+        rates = [f"{statistics.median(rates):,.0f}" for rates in (alone, together)]
+        rows.append([commit or "this checkout", *rates, f"{share:.2f}"])
+    display.table("Sixteen processes", ["", "checks/s of one alone", "of all together", "their share"], rows)
+
+
+def _rate_of(feeders: Sequence[Feeder], start: int) -> float:
+    share = _CHECKS_A_ROUND // len(feeders)
+    for at, feeder in enumerate(feeders):
+        feeder.start(start + at * share, start + (at + 1) * share)
+    return _CHECKS_A_ROUND / max(feeder.finish()["seconds"] for feeder in feeders)
+
+
 def scopes(bench: Bench) -> None:
     rows = []
     for count in (1, 3000):
@@ -79,7 +132,7 @@ def cluster(bench: Bench) -> None:
     memory = [used_memory(node) - then for node, then in zip(nodes, idle, strict=True)]
     display.table(
         "Each node's share",
-        ["", "stripes", "CPU", "CPU µs a post", "memory"],
+        ["", "shards", "CPU", "CPU µs a post", "memory"],
         (
             [
                 "with the journal" if node is journal else "without",

@@ -17,6 +17,8 @@ PARTS = {
     "http": serving.checks,
     "waves": scale.waves,
     "writers": sharing.writers,
+    "check": sharing.single_checks,
+    "processes": sharing.processes,
     "scopes": sharing.scopes,
     "cluster": sharing.cluster,
     "turn": sharing.turn,
@@ -30,7 +32,7 @@ def main() -> None:
     parser.add_argument("--only", default=",".join(PARTS), help="parts to run, of %(default)s")
     parser.add_argument("--redis-server", default="redis-server", help="the server's binary")
     parser.add_argument("--plot", type=Path, help="write a PNG of the peers part here")
-    parser.add_argument("--baseline", metavar="COMMIT", help="also measure this commit, which must be of format 1")
+    parser.add_argument("--baseline", metavar="COMMIT", help="also measure this commit")
     parser.add_argument("--profile", default="robust", help="of this checkout; the scale part always uses posts")
     parser.add_argument("--ten-million", action="store_true", help="add an index of that size to the scale part")
     parser.add_argument("--keep", type=Path, help="a folder that keeps the large indexes from one run to the next")

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import settings
 
 from dupwatch import Detector, Index
-from dupwatch.servers.embedded import server_binary
+from dupwatch.servers import binaries
 from tests.support import servers
 from tests.support.posts import Clock
 from tests.support.streams import Kafka, Worker
@@ -39,7 +39,7 @@ def _isolated(monkeypatch, tmp_path):
 
 @pytest.fixture(scope="session")
 def redis_binary(pytestconfig):
-    return "redis-server" if pytestconfig.getoption("system_redis") else server_binary()
+    return "redis-server" if pytestconfig.getoption("system_redis") else binaries.packaged()
 
 
 @pytest.fixture(scope="session")

@@ -19,7 +19,7 @@ from aiokafka import AIOKafkaProducer
 from redis.crc import key_slot
 
 from dupwatch import Index
-from dupwatch.servers.embedded import server_binary
+from dupwatch.servers import binaries
 from tests.support import servers
 from tests.support.posts import sentence
 from tests.support.servers import wait_until
@@ -67,7 +67,7 @@ class Soak(contextlib.ExitStack):
         return Path(self.enter_context(tempfile.TemporaryDirectory()))
 
     def _redis(self, *options, config=""):
-        server = servers.Redis(server_binary(), self._folder(), *options, config=config)
+        server = servers.Redis(binaries.packaged(), self._folder(), *options, config=config)
         self.callback(server.kill)
         return server
 

@@ -19,6 +19,7 @@ from dupwatch.settings import Options, Settings, create, validated
 from dupwatch.store.meta import Clock, Folder, Store, checked_shards
 from dupwatch.store.reader import Reader
 from dupwatch.support.forks import PerProcess
+from dupwatch.support.jit import interruptible
 
 _LANGUAGE = ("stop_words", "stem", "chinese_words")
 _COUNTERS = ("candidates", "cut_searches", "retries", "index_resets", "lost_writes", "redeliveries", "edits")
@@ -96,7 +97,7 @@ class Detector:
         given = [as_post(post) for post in posts]
         faults = [fault_in(post) for post in given]
         valid = [post for post, fault in zip(given, faults, strict=True) if not fault]
-        with self._patience.call():
+        with self._patience.call(), interruptible():
             verdicts = iter(self._open_runner().judge(valid))
         return [
             Verdict(str(post.id), "invalid", reason=fault) if fault else next(verdicts)
@@ -109,7 +110,7 @@ class Detector:
         """Stored posts that match, nearest first. Stores and counts nothing."""
         reader = Reader(self._store, self._index.meta)
         post = Post("-", text, scope=scope, features=features)
-        with self._patience.call():
+        with self._patience.call(), interruptible():
             pipeline = self._open_runner().pipeline
             return self._patience.insist(
                 look_up, reader, pipeline.lists, self._fingerprinter, pipeline.frequencies.current, post, limit
@@ -139,7 +140,8 @@ class Detector:
         """Count a corpus into the frequencies, even frozen ones, without indexing it. Returns its distinct texts."""
         counted = Frequencies()
         posts = (post for post in (Post("-", text) for text in texts) if not fault_in(post))
-        total = self._fingerprinter.count(posts, counted)
+        with interruptible():
+            total = self._fingerprinter.count(posts, counted)
         with self._patience.call():
             self._open_runner().warm(counted)
         return total

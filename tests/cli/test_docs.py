@@ -48,6 +48,7 @@ def test_every_setting_is_documented_and_every_variable_exists():
     assert {name.lower() for name in re.findall(r"DUPWATCH_([A-Z_]+)", everything)} <= {
         *options.NAMES,
         *options.SECRETS,
+        "embedded_server",
     }
 
 

@@ -2,10 +2,13 @@ import os
 import re
 
 import pytest
+import redis
+from redis.crc import key_slot
 
 from dupwatch import Detector, ServerError
 from dupwatch.servers.tansu import free_port
 from tests.support.commands import as_json, jsonl, run
+from tests.support.contract import assert_contract
 from tests.support.posts import BRIDGE, mixed, sentence
 from tests.support.servers import ROOT, Proxy, wait_until
 from tests.support.topologies import Cluster, Sentinel, is_primary, replica_of
@@ -96,3 +99,38 @@ def test_patience_bounds_a_call_to_a_paused_redis(start_redis):
                 call()
         server.resume()
         assert sum(not verdict.is_duplicate for verdict in detector.check_many(mixed(400))) == 100
+
+
+@pytest.mark.parametrize("options", [{"protocol": 2}, {"protocol": 3, "decode_responses": True}], ids=str)
+def test_a_users_cluster_client(start_redis, options):
+    cluster = Cluster(start_redis)
+    client = redis.RedisCluster.from_url(cluster.url, **options)
+    assert_contract(client)
+    with Detector(client) as detector:
+        first = detector.check_many(mixed(80))
+        journal_slot = key_slot(b"default")
+        cluster.move(journal_slot, next(node for node in cluster.nodes if node is not cluster.owner(journal_slot)))
+        assert detector.check_many(mixed(80)) == first
+    assert client.set("still", "open")
+
+
+def test_a_users_sentinel_client_follows_a_failover(start_redis):
+    service = Sentinel(start_redis)
+    client = redis.Sentinel([("127.0.0.1", service.sentinel.port)]).master_for("main", decode_responses=True)
+    assert_contract(client)
+    with Detector(client, replicas=1) as detector:
+        detector.check("a", BRIDGE)
+    with Detector(client, patience=90) as detector:
+        service.primary.kill()
+        assert detector.check("b", BRIDGE).duplicate_of == "a"
+
+
+def test_a_sentinel_with_a_username(start_redis):
+    service = Sentinel(start_redis)
+    rights = "-@all +auth +client|getname +client|id +client|setname +command +hello +ping +role"
+    service.sentinel.client.execute_command(f"ACL SETUSER app on >s3cret {rights} +sentinel|get-master-addr-by-name")
+    service.sentinel.client.execute_command("ACL SETUSER default off")
+    with Detector(f"{service.url}?sentinel_username=app&sentinel_password=s3cret") as detector:
+        assert detector.check_many([(1, BRIDGE), (2, BRIDGE)])[1].duplicate_of == "1"
+    with pytest.raises(ServerError, match="refused the login"):
+        Detector(f"{service.url}?sentinel_username=app&sentinel_password=wrong")

@@ -64,7 +64,7 @@ class Stage:
         if threading.current_thread() not in self._cues:
             return self._send(connection, commands, confirm)
         if commands and commands[0][0] == "XREAD":  # nobody else can run while it blocks
-            commands = [("XREAD", *commands[0][3:])]
+            commands = [("XREAD", *commands[0][3:]), *commands[1:]]
         ranks = defaultdict(self._rng.random)
         order = sorted(range(len(commands)), key=lambda row: ranks[hash_tag(commands[row])])
         cut, replies = self._rng.randint(0, len(order)), {}

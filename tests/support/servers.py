@@ -82,14 +82,14 @@ def tansu(folder):
     return Server(folder, port, command)
 
 
-def certificates(folder):
+def certificates(folder, host="127.0.0.1"):
     """Writes ca.pem, and server.pem and client.pem, each a key with its certificate."""
     authority = trustme.CA(key_type=trustme.KeyType.RSA)
     authority.cert_pem.write_to_path(folder / "ca.pem")
     from cryptography.hazmat.primitives import serialization
 
     for name in ("server", "client"):
-        issued = authority.issue_cert("127.0.0.1", key_type=trustme.KeyType.RSA)
+        issued = authority.issue_cert(host, key_type=trustme.KeyType.RSA)
         key = serialization.load_pem_private_key(issued.private_key_pem.bytes(), None)
         pkcs8 = key.private_bytes(
             serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()

@@ -215,7 +215,8 @@ def _load_file(context: click.Context, _: object, path: str | None) -> None:
     if context.resilient_parsing:
         return
     variables = [name for name in os.environ if name.startswith(PREFIX)]
-    reject_unknown(variables, {PREFIX + name.upper() for name in (*NAMES, *SECRETS, "config")}, " in the environment")
+    known = {PREFIX + name.upper() for name in (*NAMES, *SECRETS, "config", "embedded_server")}
+    reject_unknown(variables, known, " in the environment")
     if path is None and not Path(_DEFAULT_FILE).is_file():
         return
     path = path or _DEFAULT_FILE

@@ -23,6 +23,7 @@ from dupwatch.kafka.broker import Broker
 from dupwatch.kafka.sending import send
 from dupwatch.kafka.topics import ensure_topics, verdict_topic
 from dupwatch.model import Verdict, Wave
+from dupwatch.servers import binaries
 from dupwatch.servers.tansu import Tansu
 
 FEED = Path(__file__).with_name("feed.jsonl")
@@ -92,7 +93,7 @@ class Demo(contextlib.ExitStack):
         process = subprocess.Popen(
             [sys.executable, "-c", _TETHERED, *arguments, "--index", self._index, "--data-dir", "index"],
             cwd=self._tansu.folder,
-            env={name: value for name, value in os.environ.items() if not name.startswith("DUPWATCH_")},
+            env={name: value for name, value in os.environ.items() if not _is_setting(name)},
             stdin=subprocess.PIPE,
             stdout=lines,
             stderr=lines,
@@ -107,3 +108,7 @@ class Demo(contextlib.ExitStack):
             if process.poll() is not None or time.monotonic() > deadline:
                 raise ServerError(f"dupwatch {log.stem} stopped answering: {log.read_text().strip()[-300:]}")
         await asyncio.sleep(0.02)
+
+
+def _is_setting(variable: str) -> bool:
+    return variable.startswith("DUPWATCH_") and variable != binaries.VARIABLE

@@ -89,16 +89,19 @@ class Pipeline:
         Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
         """
         with self._index.store.connection.held():
-            self._writer.forget_replies()
-            return self._judge(posts)
+            self._writer.begin_call()
+            verdicts = self._judge(posts)
+        self._writer.end_call()
+        return verdicts
 
     def _judge(self, posts: Sequence[Post]) -> list[Verdict]:
         verdicts: list[Verdict] = []
         for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
             with contextlib.suppress(UnavailableError):
-                if not run and len(posts) <= _FEW:
-                    self._writer.await_turn()
-                self._read_ahead(run, following)
+                if following and not run and len(posts) <= _FEW:
+                    following.reading = self._writer.start_reading_in_turn(following.wanted())
+                else:
+                    self._read_ahead(run, following)
             if run:
                 decision = self._commit(run)
                 with contextlib.suppress(UnavailableError):

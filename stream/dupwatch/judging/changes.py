@@ -11,7 +11,7 @@ import numpy as np
 
 from dupwatch.support.arrays import as_array
 
-_SIEVE = 1 << 17
+_SIEVE_FOR_EACH_KEY = 128
 
 
 class State(NamedTuple):
@@ -148,9 +148,10 @@ def postings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tup
     if not sides:
         return
     # Nearly all are of other keys, and a sieve passes over those without a look from Python.
-    sieve = np.zeros(_SIEVE, np.bool_)
-    sieve[as_array(wanted) >> 8 & _SIEVE - 1] = True
+    mask = (1 << (_SIEVE_FOR_EACH_KEY * len(wanted)).bit_length()) - 1
+    sieve = np.zeros(mask + 1, np.bool_)
+    sieve[as_array(wanted) >> 8 & mask] = True
     for postings, is_filed in sides:
-        for at in sieve[np.frombuffer(postings.keys, np.int64) >> 8 & _SIEVE - 1].nonzero()[0].tolist():
+        for at in sieve[np.frombuffer(postings.keys, np.int64) >> 8 & mask].nonzero()[0].tolist():
             if postings.keys[at] in wanted:
                 yield postings.keys[at], postings.numbers[at], is_filed

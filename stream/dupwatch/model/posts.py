@@ -42,12 +42,12 @@ class Post:
 
 def fault_in(post: Post) -> str | None:
     """Why the post cannot be judged, if it cannot."""
-    if post.id == "":
+    if isinstance(post.id, str) and not post.id:
         return "the id is empty"
     return (
         _fault_in_name("id", post.id, MAX_ID_BYTES)
         or _fault_in_string("text", post.text, MAX_TEXT_CHARACTERS, "characters")
-        or (_fault_in_string("scope", post.scope, MAX_SCOPE_BYTES, "bytes") if post.scope != "" else None)
+        or _fault_in_string("scope", post.scope, MAX_SCOPE_BYTES, "bytes")
         or (None if post.features is None else _fault_in_features(post.features))
         or (None if post.author is None else _fault_in_name("author", post.author, MAX_AUTHOR_BYTES))
         or (None if post.time is None else _fault_in_time(post.time))

@@ -4,11 +4,11 @@ import random
 import secrets
 from collections import deque
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from dupwatch.client.patience import UnavailableError
 from dupwatch.judging.changes import Changes
-from dupwatch.store.journal import Entry, Mark, Tail, await_stream
+from dupwatch.store.journal import Entry, Mark, Tail, blocking_read
 from dupwatch.store.layout import RECORDS_PER_BUCKET
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.scripts import script
@@ -17,6 +17,10 @@ END = 2**53  # past every position
 _KEPT_MICROSECONDS = 2_000_000  # of applied entries, for slow readers and for a shard that fails over
 _BUCKETS_AT_ONCE = 8
 _ENTRIES_REMEMBERED = 32
+_ENTRY_WAIT_MS = 50
+_CALL_WAIT_MS = 200
+
+_TurnAction = Literal["", "join", "keep", "leave"]
 
 
 class ReplacedError(UnavailableError):
@@ -48,21 +52,32 @@ class Committer:
 
     def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
         """How many writers have their turn before ours, and the entries past a position."""
-        reply = self._call(after, wants_turn, (), runs_when_full)()
+        reply = self._call(after, "join" if wants_turn else "", (), runs_when_full)()
         return reply.writers_ahead, self._remembered(Tail.parse(reply.position, reply.found))
 
     def join_queue(self) -> int | None:
         """Our ticket if other writers are ahead of us, or else None."""
-        reply = self._call(END, True, (), False)()
+        reply = self._call(END, "join", (), False)()
         return reply.ticket if reply.writers_ahead else None
 
-    def await_call(self, ticket: int) -> bool:
-        """Whether the writer before us has committed within a short while."""
-        return bool(await_stream(self._store.connection, self._store.names.turns, ticket))
+    def start_awaiting_call(self, ticket: int) -> Callable[[], bool]:
+        """Returns the function that says whether the writer before us has committed within a short while."""
+        names = self._store.names
+        latest_entry = ("XREVRANGE", names.journal, "+", "-", "COUNT", 1)
+        receive = self._store.connection.send([blocking_read(names.turns, ticket, _CALL_WAIT_MS), latest_entry])
+
+        def wait() -> bool:
+            call, found = receive()
+            if call:
+                self._remembered(Tail.parse(None, found))
+            return bool(call)
+
+        return wait
 
     def await_entries(self, after: int) -> list[Entry]:
-        found = await_stream(self._store.connection, self._store.names.journal, after)
-        return self._remembered(Tail.parse(None, found)).entries
+        """Those past a position, as soon as there is one; none after a short while."""
+        found = self._store.connection.call(*blocking_read(self._store.names.journal, after, _ENTRY_WAIT_MS))
+        return self._remembered(Tail.parse(None, found[0][1] if found else [])).entries
 
     def next_entry(self, after: int, last: Mark, changes: Changes) -> Entry:
         # A position is about the time, and never one that a lost entry or a dropped index has used.
@@ -74,7 +89,9 @@ class Committer:
         mark = Mark(position, buckets, changes.state, self._signature)
         return Entry(after, last.buckets, mark, changes)
 
-    def start_appending(self, entry: Entry, applied: int, runs_when_full: bool) -> Callable[[], Tail | None]:
+    def start_appending(
+        self, entry: Entry, applied: int, runs_when_full: bool, keeps_turn: bool = False
+    ) -> Callable[[], Tail | None]:
         """Every shard must be known to have reached `applied`.
 
         Returns at once, with the function that waits. That gives None if the entry went in, else what we had missed.
@@ -82,7 +99,7 @@ class Committer:
         position = entry.mark.position
         trim_to = min(applied, position - _KEPT_MICROSECONDS)
         appending = (position, entry.mark.packed_state(), entry.pack(), trim_to)
-        receive = self._call(entry.after, False, appending, runs_when_full)
+        receive = self._call(entry.after, "keep" if keeps_turn else "", appending, runs_when_full)
 
         def wait() -> Tail | None:
             reply = receive()
@@ -98,7 +115,7 @@ class Committer:
         return wait
 
     def leave_queue(self) -> None:
-        self._store.connection.call("ZREM", self._store.names.queue, self._name)
+        self._call(END, "leave", (), True)()
 
     def sign_off(self) -> None:
         self._store.connection.call("ZREM", self._store.names.writers, self._name)
@@ -108,11 +125,11 @@ class Committer:
         return tail
 
     def _call(
-        self, after: int, wants_turn: bool, appending: tuple[Any, ...], runs_when_full: bool
+        self, after: int, turn: _TurnAction, appending: tuple[Any, ...], runs_when_full: bool
     ) -> Callable[[], _Reply]:
         names = self._store.names
         keys = (names.meta, names.head, names.journal, names.writers, names.queue, names.turns)
-        arguments = (self._meta.token, self._meta.busy, self._name, after, int(wants_turn), *appending)
+        arguments = (self._meta.token, self._meta.busy, self._name, after, turn, *appending)
         command = script("commit", keys, arguments, runs_when_full)
         receive = self._store.connection.send([command], confirm=bool(appending))
 

@@ -11,8 +11,6 @@ from dupwatch.errors import DamageError
 from dupwatch.judging.changes import Changes, State
 from dupwatch.store.layout import FIRST_BUCKETS, Names
 
-_WAIT_MS = 50
-
 
 class Mark(NamedTuple):
     """How far the journal, or a shard, has come. One that is missing is at position 0."""
@@ -84,7 +82,6 @@ def read_tail(connection: Connection, names: Names, after: int) -> Tail:
     return Tail.parse(*connection.calls(questions))
 
 
-def await_stream(connection: Connection, key: str, after: int) -> list[Any]:
-    """A stream's entries past a position, as soon as there is one; none after a short while."""
-    found = connection.call("XREAD", "BLOCK", _WAIT_MS, "STREAMS", key, f"{after}-0")
-    return list(found[0][1]) if found else []
+def blocking_read(stream: str, after: int, milliseconds: int) -> tuple[str | int, ...]:
+    """The command that waits for a stream's entries past a position."""
+    return "XREAD", "BLOCK", milliseconds, "STREAMS", stream, f"{after}-0"

@@ -15,6 +15,7 @@ from dupwatch.judging.transaction import Transaction
 from dupwatch.store import applying
 from dupwatch.store.commits import END, Committer
 from dupwatch.store.journal import Entry, Mark, Tail
+from dupwatch.store.kept_turn import KeptTurn
 from dupwatch.store.layout import FIRST_BUCKETS
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.recent import Recent
@@ -33,7 +34,7 @@ class _Unapplied(NamedTuple):
 
     entry: Entry
     commands: dict[int, list[Command]]  # by shard
-    follows_unapplied: bool  # whether the entry before it was not known to be in every shard
+    must_wait: bool  # for another writer to apply the entry before it
 
 
 class Writer:
@@ -51,6 +52,7 @@ class Writer:
         self._buckets = FIRST_BUCKETS
         self._is_contended = False
         self._has_turn = False
+        self._kept_turn = KeptTurn(self._journal.leave_queue)
         self._recent = Recent()
         self._unapplied: _Unapplied | None = None
         self._applying: Callable[[], dict[int, list[int]]] | None = None
@@ -61,17 +63,35 @@ class Writer:
         self.settle()
         return result
 
-    def await_turn(self) -> None:
-        """If others are writing too, waits before reading. A small change then has none of theirs to take in."""
-        if not self._is_contended:
-            return
+    def begin_call(self) -> None:
+        self._applying = None  # the replies that an interrupted call was waiting for have gone with its connections
+        self._has_turn = False
+        self._kept_turn.note_call()
+
+    def end_call(self) -> None:
+        self._kept_turn.note_end_of_call()
+
+    def start_reading_in_turn(self, wanted: Wanted) -> Callable[[], Transaction]:
+        """If others are writing too, waits for a turn first. A small change then has only one of theirs to take in."""
+        self._has_turn = True
+        if not self._is_contended or self._kept_turn.is_held:
+            return self.start_reading(wanted)
         deadline = self._connection.patience.deadline()
         ticket = self._journal.join_queue()
         self._is_contended = ticket is not None
-        while ticket is not None and not self._journal.await_call(ticket):
+        while ticket is not None:
+            # One server holds the reading back until we are called, which spares the turn a round trip.
+            with self._connection.in_order():
+                await_call = self._journal.start_awaiting_call(ticket)
+                reading = None if self._connection.is_cluster else self.start_reading(wanted)
+            if await_call():
+                self._kept_turn.note_turn()
+                return reading or self.start_reading(wanted)
+            if reading:
+                reading()
             self._give_up_after(deadline)
             ticket = self._journal.join_queue()  # the writer whose turn it is may have died
-        self._has_turn = True
+        return self.start_reading(wanted)
 
     def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Transaction]:
         """Returns at once, with the function that waits for the reading."""
@@ -96,7 +116,6 @@ class Writer:
         if self._is_contended and not self._has_turn:
             losses = _LOSSES_BEFORE_A_TURN
             self._is_contended = False
-        self._has_turn = False
         while True:
             if not loaded:
                 loaded = self.start_reading()()
@@ -114,6 +133,7 @@ class Writer:
                 if not (missed := self._append(snapshot, changes, frees_memory)):
                     return result
                 losses += 1
+                self._has_turn = False
                 self._is_contended = True
                 if not snapshot.catch_up(missed):
                     break
@@ -124,12 +144,15 @@ class Writer:
         """None if the changes went in, else what we had missed."""
         applied = min(snapshot.marks).position
         entry = self._journal.next_entry(snapshot.position, snapshot.latest, changes)
-        wait = self._journal.start_appending(entry, applied, frees_memory)
+        wait = self._journal.start_appending(entry, applied, frees_memory, keeps_turn=self._kept_turn.goes_on())
         # These are made while Redis is busy with the entry.
         commands = applying.commands(self._layout, entry, dict.fromkeys(range(self._layout.shard_count), entry.after))
         if missed := wait():
             return missed
-        self._unapplied = _Unapplied(entry, commands, follows_unapplied=applied < entry.after)
+        # After a reading in turn, the writer before us has had as long to apply its entry as we took to decide.
+        must_wait = self._is_contended and applied < entry.after and not self._has_turn
+        self._unapplied = _Unapplied(entry, commands, must_wait)
+        self._has_turn = False
         self._buckets = entry.mark.buckets
         if self._remembers:
             self._recent = Recent()  # in case the next line is interrupted half way
@@ -173,17 +196,14 @@ class Writer:
         """Lets Redis work on our last commit while we get on with the next."""
         if not self._unapplied or self._applying:
             return
-        entry, commands, follows_unapplied = self._unapplied
-        if self._is_contended and follows_unapplied:
-            deadline = time.monotonic() + self._connection.patience.timeout(_OWNER_SECONDS)
-            while time.monotonic() < deadline and self._applied() < entry.after:
-                time.sleep(_POLL_SECONDS)
-        self._applying = applying.send(self._connection, commands)
+        if self._unapplied.must_wait:
+            self._await_applied(self._unapplied.entry.after)
+        self._applying = applying.send(self._connection, self._unapplied.commands)
 
-    def forget_replies(self) -> None:
-        """Those that an interrupted call was waiting for have gone with its connections."""
-        self._applying = None
-        self._has_turn = False
+    def _await_applied(self, position: int) -> None:
+        deadline = time.monotonic() + self._connection.patience.timeout(_OWNER_SECONDS)
+        while time.monotonic() < deadline and self._applied() < position:
+            time.sleep(_POLL_SECONDS)
 
     def settle(self) -> None:
         """Returns once every shard has our last commit."""

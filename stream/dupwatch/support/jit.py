@@ -1,9 +1,10 @@
 """Compiles functions with Numba, which takes a second to load. The ops verbs must start without it."""
 
+import contextlib
 import functools
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -56,3 +57,15 @@ def _compiled_with(helpers: tuple[Callable[..., Any], ...], function: Function) 
     for helper in helpers:
         register(helper)
     return compiled(function)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """What a signal handler raises while compiled code returns an array, Numba wraps in a SystemError."""
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException = error
+        while isinstance(cause, SystemError) and cause.__cause__:
+            cause = cause.__cause__
+        raise cause from None

@@ -2,9 +2,10 @@
 -- With no entry it only looks. Replies nil if the index is gone, replaced or busy. Otherwise: the time,
 -- the writers ahead in the queue, this one's ticket, the journal's position, and then either the position
 -- of this writer's previous commit (-1 if unknown) or, if nothing was appended, the entries past `after`.
+-- `turn` says whether to join the queue, to leave it, or to keep our turn after appending.
 
 local meta, head, journal, writers, queue, turns = unpack(KEYS)
-local token, busy, writer, after, wants_turn, position, state, entry, trim_to = unpack(ARGV)
+local token, busy, writer, after, turn, position, state, entry, trim_to = unpack(ARGV)
 local TURN_MICROSECONDS, WRITERS_KEPT = 500000, 1000
 
 local index = redis.call('HMGET', meta, 'token', 'busy')
@@ -15,7 +16,7 @@ local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local last, holder, since = unpack(redis.call('HMGET', head, 'position', 'holder', 'since'))
 
-if wants_turn == '1' then
+if turn == 'join' then
   redis.call('ZADD', queue, 'NX', now, writer)
 end
 local first = redis.call('ZRANGE', queue, 0, 0)[1]
@@ -26,6 +27,19 @@ elseif first and math.abs(now - since) > TURN_MICROSECONDS then
   redis.call('DEL', queue, turns)
   redis.call('HDEL', head, 'holder', 'since')
 end
+
+-- A writer that reads `turns` from its own ticket on is woken only when that ticket is called.
+local function leave_queue()
+  if not first or redis.call('ZREM', queue, writer) == 0 or first ~= writer then return end
+  redis.call('HDEL', head, 'holder', 'since')
+  redis.call('DEL', turns)
+  local following = redis.call('ZRANGE', queue, 0, 0)[1]
+  if following then
+    redis.call('XADD', turns, string.format('%.0f-1', redis.call('ZSCORE', queue, following)), 'writer', following)
+  end
+end
+
+if turn == 'leave' then leave_queue() end
 local ahead = redis.call('ZRANK', queue, writer) or redis.call('ZCARD', queue)
 
 last = last or '0'
@@ -39,14 +53,5 @@ redis.call('XADD', journal, 'MINID', trim_to, position .. '-0', 'entry', entry)
 redis.call('HSET', head, 'position', position, 'state', state)
 redis.call('ZADD', writers, position, writer)
 redis.call('ZREMRANGEBYRANK', writers, 0, -WRITERS_KEPT - 1)
-if first then
-  redis.call('ZREM', queue, writer)
-  redis.call('HDEL', head, 'holder', 'since')
-  -- A writer that reads `turns` from its own ticket on is woken only when that is called.
-  local following = redis.call('ZRANGE', queue, 0, 0)[1]
-  redis.call('DEL', turns)
-  if following then
-    redis.call('XADD', turns, string.format('%.0f-1', redis.call('ZSCORE', queue, following)), 'writer', following)
-  end
-end
+if turn ~= 'keep' then leave_queue() end
 return {now, 0, 0, position, previous}

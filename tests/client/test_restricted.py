@@ -1,0 +1,31 @@
+"""Servers that forbid some commands, as managed ones and proxies do."""
+
+import pytest
+
+from dupwatch import Detector, ServerError
+from tests.support.contract import assert_contract
+from tests.support.posts import BRIDGE
+
+FORBIDDEN = ("WAIT", "SCRIPT", "MEMORY", "CONFIG", "CLIENT", "COMMAND")
+
+
+@pytest.fixture(params=["by ACL", "by renaming"])
+def restricted(request, start_redis):
+    if request.param == "by renaming":
+        return start_redis(config="".join(f'rename-command {command} ""\n' for command in FORBIDDEN))
+    return start_redis(config=f"user default on nopass ~* +@all {' '.join(f'-{name}' for name in FORBIDDEN)}\n")
+
+
+def test_all_works_without_them(restricted):
+    assert_contract(restricted.url)
+
+
+def test_replicas_are_never_taken_on_trust(restricted):
+    with pytest.raises(ServerError, match="refused WAIT"):
+        Detector(restricted.url, replicas=1)
+
+
+def test_scripts_are_sent_again_when_the_server_has_lost_them(server, detector):
+    detector.check("a", BRIDGE)
+    server.client.script_flush()
+    assert detector.check("b", BRIDGE).duplicate_of == "a"
