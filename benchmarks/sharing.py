@@ -20,8 +20,8 @@ from tests.support import servers
 from tests.support.topologies import Cluster
 
 _POSTS = 16 * STEP
-_ROUNDS = 7
-_CHECKS_A_ROUND = 4000
+_ROUNDS = 5
+_CHECKS_A_ROUND = 2400
 _HEADER = ["", "posts/s", "CPU µs a post", "of it in Python", "in Redis"]
 
 
@@ -71,7 +71,7 @@ def single_checks(bench: Bench) -> None:
     }
     posts = 250
     milliseconds: dict[str | None, list[float]] = {commit: [] for commit in feeders}
-    for start in range(0, 4 * _ROUNDS * posts, posts):
+    for start in range(0, 6 * _ROUNDS * posts, posts):
         for commit, feeder in feeders.items():
             milliseconds[commit].append(feeder.judge(start, start + posts)["seconds"] * 1000 / posts)
     rows = []

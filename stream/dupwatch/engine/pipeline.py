@@ -89,10 +89,8 @@ class Pipeline:
         Reading ahead and applying behind only save time. If they fail, the commit or the last step does it.
         """
         with self._index.store.connection.held():
-            self._writer.begin_call()
-            verdicts = self._judge(posts)
-        self._writer.end_call()
-        return verdicts
+            self._writer.forget_replies()
+            return self._judge(posts)
 
     def _judge(self, posts: Sequence[Post]) -> list[Verdict]:
         verdicts: list[Verdict] = []

@@ -20,7 +20,7 @@ _ENTRIES_REMEMBERED = 32
 _ENTRY_WAIT_MS = 50
 _CALL_WAIT_MS = 200
 
-_TurnAction = Literal["", "join", "keep", "leave"]
+_TurnAction = Literal["", "join", "leave"]
 
 
 class ReplacedError(UnavailableError):
@@ -89,9 +89,7 @@ class Committer:
         mark = Mark(position, buckets, changes.state, self._signature)
         return Entry(after, last.buckets, mark, changes)
 
-    def start_appending(
-        self, entry: Entry, applied: int, runs_when_full: bool, keeps_turn: bool = False
-    ) -> Callable[[], Tail | None]:
+    def start_appending(self, entry: Entry, applied: int, runs_when_full: bool) -> Callable[[], Tail | None]:
         """Every shard must be known to have reached `applied`.
 
         Returns at once, with the function that waits. That gives None if the entry went in, else what we had missed.
@@ -99,7 +97,7 @@ class Committer:
         position = entry.mark.position
         trim_to = min(applied, position - _KEPT_MICROSECONDS)
         appending = (position, entry.mark.packed_state(), entry.pack(), trim_to)
-        receive = self._call(entry.after, "keep" if keeps_turn else "", appending, runs_when_full)
+        receive = self._call(entry.after, "", appending, runs_when_full)
 
         def wait() -> Tail | None:
             reply = receive()

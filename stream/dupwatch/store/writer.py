@@ -15,7 +15,6 @@ from dupwatch.judging.transaction import Transaction
 from dupwatch.store import applying
 from dupwatch.store.commits import END, Committer
 from dupwatch.store.journal import Entry, Mark, Tail
-from dupwatch.store.kept_turn import KeptTurn
 from dupwatch.store.layout import FIRST_BUCKETS
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.recent import Recent
@@ -52,7 +51,6 @@ class Writer:
         self._buckets = FIRST_BUCKETS
         self._is_contended = False
         self._has_turn = False
-        self._kept_turn = KeptTurn(self._journal.leave_queue)
         self._recent = Recent()
         self._unapplied: _Unapplied | None = None
         self._applying: Callable[[], dict[int, list[int]]] | None = None
@@ -63,18 +61,15 @@ class Writer:
         self.settle()
         return result
 
-    def begin_call(self) -> None:
-        self._applying = None  # the replies that an interrupted call was waiting for have gone with its connections
+    def forget_replies(self) -> None:
+        """Those that an interrupted call was waiting for have gone with its connections."""
+        self._applying = None
         self._has_turn = False
-        self._kept_turn.note_call()
-
-    def end_call(self) -> None:
-        self._kept_turn.note_end_of_call()
 
     def start_reading_in_turn(self, wanted: Wanted) -> Callable[[], Transaction]:
         """If others are writing too, waits for a turn first. A small change then has only one of theirs to take in."""
         self._has_turn = True
-        if not self._is_contended or self._kept_turn.is_held:
+        if not self._is_contended:
             return self.start_reading(wanted)
         deadline = self._connection.patience.deadline()
         ticket = self._journal.join_queue()
@@ -85,7 +80,6 @@ class Writer:
                 await_call = self._journal.start_awaiting_call(ticket)
                 reading = None if self._connection.is_cluster else self.start_reading(wanted)
             if await_call():
-                self._kept_turn.note_turn()
                 return reading or self.start_reading(wanted)
             if reading:
                 reading()
@@ -144,7 +138,7 @@ class Writer:
         """None if the changes went in, else what we had missed."""
         applied = min(snapshot.marks).position
         entry = self._journal.next_entry(snapshot.position, snapshot.latest, changes)
-        wait = self._journal.start_appending(entry, applied, frees_memory, keeps_turn=self._kept_turn.goes_on())
+        wait = self._journal.start_appending(entry, applied, frees_memory)
         # These are made while Redis is busy with the entry.
         commands = applying.commands(self._layout, entry, dict.fromkeys(range(self._layout.shard_count), entry.after))
         if missed := wait():

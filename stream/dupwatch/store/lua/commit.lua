@@ -2,7 +2,7 @@
 -- With no entry it only looks. Replies nil if the index is gone, replaced or busy. Otherwise: the time,
 -- the writers ahead in the queue, this one's ticket, the journal's position, and then either the position
 -- of this writer's previous commit (-1 if unknown) or, if nothing was appended, the entries past `after`.
--- `turn` says whether to join the queue, to leave it, or to keep our turn after appending.
+-- `turn` says whether to join the queue or to leave it. A writer that appends leaves it too.
 
 local meta, head, journal, writers, queue, turns = unpack(KEYS)
 local token, busy, writer, after, turn, position, state, entry, trim_to = unpack(ARGV)
@@ -53,5 +53,5 @@ redis.call('XADD', journal, 'MINID', trim_to, position .. '-0', 'entry', entry)
 redis.call('HSET', head, 'position', position, 'state', state)
 redis.call('ZADD', writers, position, writer)
 redis.call('ZREMRANGEBYRANK', writers, 0, -WRITERS_KEPT - 1)
-if turn ~= 'keep' then leave_queue() end
+leave_queue()
 return {now, 0, 0, position, previous}
