@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-kafka test-redis test-registry test-slow test-web soak lint bench-accuracy bench-hostile bench-speed
+.PHONY: demo test test-kafka test-oldest-client test-redis test-registry test-slow test-web soak lint bench-accuracy bench-hostile bench-speed
 
 demo: .venv/.demo
 	$(BIN)/dupwatch demo $(ARGS)
@@ -20,6 +20,10 @@ test-kafka: .venv/.dev .cache/kafka
 # Needs a redis-server, 7.0 or later and built with TLS, and redis-cli.
 test-redis: .venv/.dev
 	$(BIN)/pytest --system-redis $(addprefix tests/,matching judging store client admin system_redis)
+
+# Needs the same.
+test-oldest-client: .venv/.dev .cache/oldest-client
+	PYTHONPATH=$(CURDIR)/.cache/oldest-client $(BIN)/pytest --system-redis tests/client tests/library tests/system_redis/test_tls.py
 
 # Needs Java 17 and Maven.
 test-registry: .venv/.dev .cache/registry
@@ -52,6 +56,11 @@ bench-speed: .venv/.bench .cache/kafka
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
+
+.cache/oldest-client: | .venv/.dev
+	rm -rf $@.part
+	$(BIN)/pip install --quiet --no-deps --target $@.part redis==6.0.0
+	mv $@.part $@
 
 .cache/kafka: tests/apache_kafka/pom.xml
 	rm -rf $@ $@.part

@@ -2,6 +2,8 @@
 
 import json
 import re
+import subprocess
+import sys
 from dataclasses import fields
 
 import click
@@ -27,9 +29,13 @@ OPERATIONS = PAGES[ROOT / "docs" / "operations.md"]
 @pytest.mark.parametrize(
     "code", [code for text in PAGES.values() for code in re.findall(r"```python\n(.*?)```", text, re.S)]
 )
-def test_python_examples_run(code):
+def test_python_examples_run(code, tmp_path):
     assert "assert" in code
-    exec(code, {})
+    if "import pytest" in code:
+        (tmp_path / "test_example.py").write_text(code)
+        subprocess.run([sys.executable, "-m", "pytest", "-q", "test_example.py"], check=True)
+    else:
+        exec(code, {})
 
 
 def test_links_lead_somewhere():

@@ -100,7 +100,7 @@ def test_one_bad_row_is_reported_with_its_line_and_the_rest_go_on(name, data, fa
         ("a.csv", b"Title\nid;body\n1;x\n2;y\n", "its columns are 'id', 'body'.*--text-field"),
         ("a.csv", b"text,text\na,b\n", "2 columns named 'text'"),
         ("a.xlsx", b"PK\x03\x04....", "workbook"),
-        ("a.gz", gzip.compress(b"some text\n" * 9)[:-6], "cut short"),
+        ("a.gz", gzip.compress(b"some text\n" * 9, mtime=0)[:-6], "cut short"),
     ],
 )
 def test_an_unreadable_file_says_why(name, data, words):

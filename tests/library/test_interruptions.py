@@ -1,6 +1,7 @@
 """What a signal handler raises in the middle of a call reaches the caller, and the detector stays usable."""
 
 import contextlib
+import gc
 import random
 import signal
 
@@ -18,6 +19,7 @@ def alarm(seconds, error):
     def raise_error(number, frame):
         raise error
 
+    gc.disable()  # Python itself drops what is raised within a finalizer
     handler = signal.signal(signal.SIGALRM, raise_error)
     left, _ = signal.setitimer(signal.ITIMER_REAL, seconds)
     try:
@@ -25,6 +27,7 @@ def alarm(seconds, error):
     finally:
         signal.setitimer(signal.ITIMER_REAL, left)
         signal.signal(signal.SIGALRM, handler)
+        gc.enable()
 
 
 @pytest.mark.parametrize("kind", [KeyboardInterrupt, TimeoutError])
@@ -35,7 +38,7 @@ def test_calls_that_are_interrupted_anywhere(server, kind):
         detector.check_many(mixed(300, 100_000))  # loads all that is loaded on first use
         for _ in range(150):
             with pytest.raises(kind, match="ours"), alarm(rng.uniform(0.001, 0.01), kind("ours")):
-                for _ in range(1000):
+                for _ in range(100):
                     posts = mixed(rng.choice([1, 1, 20]), len(sent))
                     sent += posts
                     detector.check_many(posts)

@@ -4,6 +4,9 @@ A handler's TimeoutError is the same class as a socket's, so redis-py turns it i
 answered by trying again.
 """
 
+import contextlib
+import signal
+import threading
 import traceback
 from collections.abc import Iterator
 from itertools import pairwise
@@ -23,6 +26,29 @@ def carry_interruption(error: Exception) -> None:
     """Raises an `Interruption` if that is what this error comes from."""
     if raised := raised_by_handler(error):
         raise Interruption(raised) from None
+
+
+@contextlib.contextmanager
+def carrying_alarms() -> Iterator[None]:
+    """For where redis-py would swallow the exception of an alarm's handler, and leave no trace of it."""
+    handler = signal.getsignal(signal.SIGALRM) if hasattr(signal, "SIGALRM") else None
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def carry(number: int, frame: FrameType | None) -> None:
+        signal.signal(signal.SIGALRM, handler)
+        try:
+            handler(number, frame)
+        except Exception as raised:
+            raise Interruption(raised) from None
+
+    signal.signal(signal.SIGALRM, carry)
+    try:
+        yield
+    finally:
+        if signal.getsignal(signal.SIGALRM) is carry:
+            signal.signal(signal.SIGALRM, handler)
 
 
 def causes(error: BaseException) -> Iterator[BaseException]:

@@ -1,5 +1,6 @@
 """Borrows one connection from a redis-py pool, and sends whole batches over it."""
 
+import contextlib
 import threading
 import time
 from collections import deque
@@ -10,6 +11,7 @@ from typing import Any
 import redis
 
 from dupwatch.client import wire
+from dupwatch.client.interruptions import Interruption, carrying_alarms
 from dupwatch.client.patience import USUAL_SECONDS, Patience
 from dupwatch.client.wire import Command
 
@@ -36,7 +38,7 @@ class Link:
         self._unread = deque[Batch]()
         # False while a batch is half sent or half read, and so for good if that was interrupted.
         self.is_usable = True
-        self._connection: Any = pool.get_connection()
+        self._connection = _borrow_from(pool)
 
     @property
     def is_idle(self) -> bool:
@@ -113,6 +115,17 @@ class Borrowed(threading.local):
     def release_all(self, disconnect: bool = False) -> None:
         while self._links:
             self._links.pop().release(disconnect)
+
+
+def _borrow_from(pool: redis.ConnectionPool) -> Any:
+    try:
+        with carrying_alarms():  # the pool tests a connection, and takes any error for a reason to open another
+            return pool.get_connection()
+    except (Interruption, KeyboardInterrupt):
+        # The pool has taken back a connection that may be only half open, perhaps on another database.
+        with contextlib.suppress(TypeError):  # an old blocking pool cannot spare those that are in use
+            pool.disconnect(inuse_connections=False)
+        raise
 
 
 def ask(pool: redis.ConnectionPool, patience: Patience, *command: Any) -> Any:
