@@ -1,14 +1,16 @@
 """Provides `Index`, which inspects and manages an index. Each `dupwatch index` verb is one of its methods."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, Unpack, get_args
 
-from dupwatch.admin import audit, erasing, posts, queries, stats, totals
-from dupwatch.admin.posts import Cluster, StoredPost
+from dupwatch.admin import audit, clusters, erasing, queries, searching, stats, totals
+from dupwatch.admin.clusters import Cluster, Order
+from dupwatch.admin.posts import StoredPost
 from dupwatch.admin.queries import Frequency
+from dupwatch.admin.searching import Authored, Found
 from dupwatch.admin.session import Session
 from dupwatch.admin.stats import Bucket, Segment, Stats
 from dupwatch.admin.totals import Listing, Totals
@@ -18,18 +20,20 @@ from dupwatch.inputs.files.paths import open_rewindable, open_to_write
 from dupwatch.matching.lists import ListEntry
 from dupwatch.model import Id, Match
 from dupwatch.servers.embedded import default_data_dir
-from dupwatch.settings import Settings, adopt, seconds
+from dupwatch.settings import Options, Settings, adopt, seconds
 from dupwatch.store import lists
 from dupwatch.store.meta import Clock, Folder, Store, checked_shards
 
 if TYPE_CHECKING:
+    from dupwatch.admin.previews import Preview
+    from dupwatch.engine.rebuilding import Rebuilt
     from dupwatch.fingerprinting.frequencies import Frequencies
 
 # What needs Numba is imported inside the few methods that use it, to keep the rest quick to start.
 
 
 class Index:
-    """Inspects and manages one index, safely beside running workers. Only `import_from` ever creates an index.
+    """Inspects and manages one index, safely beside running workers. Only `import_from` and `rebuild` create one.
 
     `redis` is a URL or a redis-py client, which is left open. Without it, this reaches the embedded server of
     `data_dir`, by default the worker's. So a bare `Index()` is the index that is kept on this machine, not that of a
@@ -118,15 +122,58 @@ class Index:
         reader = self._session.reader()
         return stats.segments(reader, scope, queries.record(self._session, reader, scope, str(id)).fingerprint)
 
-    def clusters(
-        self, *, scope: str | None = None, limit: int = 20, growing: bool = False, window: float | str = "15m"
-    ) -> list[Cluster]:
-        """The largest, or with `growing` those that gained most within `window`."""
-        return posts.clusters(self._session.reader(), scope, limit, growing, seconds(window, "window"))
+    def search(
+        self, words: str, *, scope: str | None = None, limit: int = 20, before: int | None = None, seconds: float = 10
+    ) -> Found:
+        """Posts by their words, a phone number, a link, their author or their id, newest first.
 
-    def cluster(self, id: Id, *, scope: str = "", limit: int = 1000, offset: int = 0) -> list[StoredPost]:
-        """The members of a cluster, oldest first. `id` is the cluster's or any member's."""
-        return queries.members(self._session, scope, str(id), limit, offset)
+        It stops after `seconds`. To go on, give the result's `next` as `before`.
+        """
+        return searching.search(self._session, words, scope=scope, limit=limit, before=before, seconds=seconds)
+
+    def author(
+        self, name: Id, *, scope: str | None = None, limit: int = 100, before: int | None = None, seconds: float = 10
+    ) -> Authored:
+        """An author's posts, newest first, and the clusters that they are in. It is paged as `search` is."""
+        return searching.by_author(self._session, str(name), scope=scope, limit=limit, before=before, seconds=seconds)
+
+    def clusters(
+        self,
+        *,
+        scope: str | None = None,
+        limit: int = 20,
+        growing: bool = False,
+        window: float | str = "15m",
+        order: Order = "size",
+        offset: int = 0,
+        chatter: bool = True,
+    ) -> list[Cluster]:
+        """By their size, by what they gained within `window`, or by their latest post.
+
+        `growing` is short for `order="growth"`. Without `chatter`, clusters of a few words are left out.
+        """
+        if order not in get_args(Order):
+            raise InputError(f"order must be one of {', '.join(get_args(Order))}, not {order!r}")
+        return clusters.in_order(
+            self._session.reader(),
+            self._session.lists(),
+            scope=scope,
+            order="growth" if growing else order,
+            window=seconds(window, "window"),
+            chatter=chatter,
+            offset=max(0, offset),
+            limit=max(0, limit),
+        )
+
+    def cluster(
+        self, id: Id, *, scope: str = "", limit: int = 1000, offset: int = 0, newest_first: bool = False
+    ) -> list[StoredPost]:
+        """At most `limit` members of a cluster, oldest first. `id` is the cluster's or any member's."""
+        return queries.members(self._session, scope, str(id), limit, offset, newest_first)
+
+    def members(self, id: Id, *, scope: str = "") -> Iterator[StoredPost]:
+        """All members of a cluster, oldest first, however many there are."""
+        return queries.all_members(self._session, scope, str(id))
 
     def summary(self, id: Id, *, scope: str = "", window: float | str = "15m") -> Cluster:
         """One cluster as `clusters` shows it. `id` is the cluster's or any member's."""
@@ -139,11 +186,17 @@ class Index:
         cluster: Id | None = None,
         label: str | None = None,
         scope: str | None = None,
+        post: Id | None = None,
     ) -> list[ListEntry]:
-        """From now on, near-copies of these texts, or of a cluster's posts, are skipped."""
+        """From now on, near-copies of these texts, or of a cluster's posts, are skipped.
+
+        With `post`, only exact copies of that stored post are, even if its cluster is blocked.
+        """
         from dupwatch.admin import listing
 
-        return listing.add(self._session, "allow", _as_list(texts), cluster=cluster, label=label, scope=scope)
+        return listing.add(
+            self._session, "allow", _as_list(texts), cluster=cluster, post=post, label=label, scope=scope
+        )
 
     def block(
         self,
@@ -152,11 +205,33 @@ class Index:
         cluster: Id | None = None,
         label: str | None = None,
         scope: str | None = None,
+        post: Id | None = None,
     ) -> list[ListEntry]:
-        """From now on, near-copies of these texts, or of a cluster's posts, are duplicates that name the label."""
+        """From now on, near-copies of these texts, or of a cluster's posts, are duplicates that name the label.
+
+        With `post`, only exact copies of that stored post are.
+        """
         from dupwatch.admin import listing
 
-        return listing.add(self._session, "block", _as_list(texts), cluster=cluster, label=label, scope=scope)
+        return listing.add(
+            self._session, "block", _as_list(texts), cluster=cluster, post=post, label=label, scope=scope
+        )
+
+    def preview_block(
+        self,
+        texts: Iterable[str] = (),
+        *,
+        cluster: Id | None = None,
+        scope: str | None = None,
+        post: Id | None = None,
+        seconds: float = 10,
+    ) -> "Preview":
+        """What `block` would catch among the stored posts, of which it tries the newest for up to `seconds`."""
+        from dupwatch.admin import previews
+
+        return previews.preview_block(
+            self._session, _as_list(texts), cluster=cluster, post=post, scope=scope, seconds=seconds
+        )
 
     def lists(self, *, scope: str | None = None) -> list[ListEntry]:
         """The entries of both lists that hold for a scope."""
@@ -212,6 +287,22 @@ class Index:
         checked_shards(shards)
         with open_rewindable(path) as file:
             return exports.read(self._session.store(create_folder=True), file, shards)
+
+    def rebuild(
+        self,
+        new_name: str,
+        *,
+        shards: int | None = None,
+        progress: Callable[[int, int], object] | None = None,
+        **settings: Unpack[Options],
+    ) -> "Rebuilt":
+        """Judge the kept texts again into a new index, which has this one's settings but for those stated.
+
+        Called again, it goes on where it stopped. `progress` is told how many posts are done, of about how many.
+        """
+        from dupwatch.engine import rebuilding
+
+        return rebuilding.rebuild(self._session, new_name, settings, checked_shards(shards), progress)
 
 
 def index_on(store: Store) -> Index:

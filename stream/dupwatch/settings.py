@@ -139,6 +139,17 @@ PROFILES = {
 }
 CHOICES = {"profile": tuple(PROFILES), "features": ("chars", "words", "shingles"), "weights": ("none", "tf", "tfidf")}
 _DEFAULT_GRAMS = {"chars": (3, 4), "words": (1,), "shingles": (3,)}
+_FOLLOW_FROM = {
+    "profile": (
+        *("bits", "segments", "samples", "features", "grams", "long_grams", "weights", "max_tf"),
+        *("threshold", "disguises", "templates"),
+    ),
+    "bits": ("threshold",),
+    "features": ("grams", "long_grams"),
+    "weights": ("max_tf",),
+    "threshold": ("disguises", "templates"),
+    "similarity": ("disguises", "templates"),
+}
 _RANGES = {
     "bits": (32, 1024),
     "seed": (0, 2**63 - 1),
@@ -168,6 +179,16 @@ def create(stated: Mapping[str, Any]) -> Settings:
     if values.get("weights") == "tf":
         implied["max_tf"] = 255
     return _applied(replace(profile, **implied), values)
+
+
+def derived(old: Settings, stated: Mapping[str, Any]) -> Settings:
+    """The settings of a rebuilt index: those of the old one, but for what is stated and what follows from that."""
+    changed = {name for name, value in validated(stated).items() if value != getattr(old, name, None)}
+    dropped = {name for cause in changed for name in _FOLLOW_FROM.get(cause, ())}
+    inherited = {name: value for name, value in old.to_dict().items() if name not in dropped}
+    if "similarity" in stated:
+        inherited.pop("threshold", None)
+    return create(inherited | dict(stated))
 
 
 def restore(stored: Mapping[str, Any]) -> Settings:

@@ -5,9 +5,9 @@ import functools
 from collections.abc import Iterable
 from dataclasses import replace
 
-from dupwatch.admin import format1, posts
+from dupwatch.admin import format1, searching
 from dupwatch.admin.session import Session
-from dupwatch.errors import InputError, ServerError
+from dupwatch.errors import ServerError
 from dupwatch.judging import maintenance
 from dupwatch.store import lists, pruning
 from dupwatch.support.iteration import batched
@@ -25,11 +25,9 @@ def forget(session: Session, scope: str, ids: Iterable[str]) -> int:
 
 
 def forget_author(session: Session, scope: str | None, author: str) -> int:
-    if not author:
-        raise InputError("the author is empty")
     forgotten = 0
     with session.erasing() as (reader, writer):
-        for some in batched(posts.numbers_by(reader, author, scope), _POSTS_A_COMMIT):
+        for some in batched(searching.numbers_by(reader, author, scope), _POSTS_A_COMMIT):
             erase = functools.partial(maintenance.forget_author, author=author, numbers=some)
             forgotten += writer.change(erase, frees_memory=True)
     return forgotten

@@ -1,13 +1,11 @@
-"""Reads stored posts and clusters, in the form that the ops verbs show."""
+"""Reads stored posts and the members of a cluster, in the form that the ops verbs show."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import count, islice
 
 from dupwatch.client.replies import pairs
 from dupwatch.judging import kept_texts, keys
-from dupwatch.judging.clusters import ANNOUNCED, AUTHOR_MARK, AUTHORS
 from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
 from dupwatch.model import MatchKind, similarity
@@ -15,9 +13,7 @@ from dupwatch.store.reader import Reader
 from dupwatch.store.snapshot import ranked_numbers
 from dupwatch.support.times import moment
 
-_RECENT_CLUSTERS = 1000
 _PAGE = 1000
-_LEADING_AUTHORS = 5
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,8 @@ class StoredPost:
     author: str | None
     label: str | None
     text: str | None = field(default=None, kw_only=True)  # as much of it as the index keeps
+    text_is_cut: bool = field(default=False, kw_only=True)
+    scope: str = field(default="", kw_only=True)
 
     @classmethod
     def of(cls, record: Record) -> "StoredPost":
@@ -59,22 +57,9 @@ class StoredPost:
             author=record.author or None,
             label=record.label or None,
             text=record.text or None,
+            text_is_cut=bool(record.text) and not record.has_whole_text,
+            scope=record.scope,
         )
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """A summary of one original and the posts that were flagged as its copies."""
-
-    id: str
-    scope: str
-    size: int
-    recent: int
-    latest: datetime
-    excerpt: str | None
-    copies: int  # its size, by the name that verdicts use
-    authors: int | None
-    leading_authors: dict[str, int]  # with their posts
 
 
 def living_post(reader: Reader, scope: str, post_id: str) -> Record | None:
@@ -87,101 +72,44 @@ def living_post(reader: Reader, scope: str, post_id: str) -> Record | None:
     return reader.ask(find)
 
 
-def members(reader: Reader, scope: str, cluster: str, limit: int, offset: int = 0) -> list[Record]:
-    """The living ones, oldest first."""
+def members(
+    reader: Reader, scope: str, cluster: str, limit: int, offset: int = 0, newest_first: bool = False
+) -> list[Record]:
+    """Some of the living ones, as a rule oldest first."""
     key = reader.layout.ranking(keys.cluster_ranking(scope, cluster))
     since = reader.expired_before()
+    command = ("ZREVRANGEBYSCORE", key, "+inf", since) if newest_first else ("ZRANGEBYSCORE", key, since, "+inf")
     found = list[Record]()
     for start in range(offset, offset + limit, _PAGE):
         size = min(_PAGE, offset + limit - start)
-        if not (page := reader.connection.call("ZRANGEBYSCORE", key, since, "+inf", "LIMIT", start, size)):
+        if not (page := reader.connection.call(*command, "LIMIT", start, size)):
             break
         found += reader.records(ranked_numbers(page)).values()
     return found
 
 
-def clusters(reader: Reader, scope: str | None, limit: int, growing: bool, window: float) -> list[Cluster]:
-    since = reader.present() - int(window * 1000)
-    listing, least, most = ("growth", since, _RECENT_CLUSTERS) if growing else ("sizes", 2, limit)
-    wanted = "cluster:" if scope is None else keys.cluster_ranking(scope, "")
-    listings = (_leading(reader, prefix + listing, least, wanted) for prefix in reader.layout.prefixes)
-    measured = _measured(reader, [name for names in listings for name in islice(names, most)], since)
-    ranked = sorted(
-        (entry for entry in measured if entry[0] > 1),
-        key=lambda entry: (-entry[1], -entry[0]) if growing else (-entry[0], -entry[1]),
-    )
-    return _described(reader, ranked[:limit])
+def all_members(reader: Reader, member: Record, with_wordings: bool = False) -> Iterator[Record]:
+    """Of the cluster that a post is in, where it may be alone."""
+    found = ranked_members(reader, member.scope, member.cluster, with_wordings)
+    yield next(found, None) or reader.completed([member])[0]
+    yield from found
 
 
-def summary(reader: Reader, scope: str, cluster: str, window: float) -> Cluster | None:
-    """None if it has no ranking."""
-    measured = _measured(reader, [keys.cluster_ranking(scope, cluster)], reader.present() - int(window * 1000))
-    return next(iter(_described(reader, measured)), None)
-
-
-def alone(record: Record, since: int) -> Cluster:
-    authors = {record.author: 1} if record.author else {}
-    recent = int(record.time >= since)
-    time = moment(record.time)
-    return Cluster(
-        id=record.cluster,
-        scope=record.scope,
-        size=1,
-        recent=recent,
-        latest=time,
-        excerpt=record.excerpt or None,
-        copies=1,
-        authors=len(authors) or None,
-        leading_authors=authors,
-    )
-
-
-def _measured(reader: Reader, names: list[str], since: int) -> list[tuple[int, int, str]]:
-    """Each cluster's living posts and recent ones, and its name."""
-    alive_since = reader.expired_before()
-    rankings = list(map(reader.layout.ranking, names))
-    sizes = reader.connection.calls(("ZCOUNT", key, alive_since, "+inf") for key in rankings)
-    recents = reader.connection.calls(("ZCOUNT", key, max(since, alive_since), "+inf") for key in rankings)
-    return list(zip(sizes, recents, names, strict=True))
-
-
-def _described(reader: Reader, measured: list[tuple[int, int, str]]) -> list[Cluster]:
-    connection = reader.connection
-    key_of = reader.layout.ranking
-    names = [name for _, _, name in measured]
-    newest = list(map(ranked_numbers, connection.calls(("ZREVRANGE", key_of(name), 0, 2) for name in names)))
-    records = reader.records([number for numbers in newest for number in numbers])
-    result = []
-    counts = [key_of(keys.counts_name(name)) for name in names]
-    totals = connection.calls(("ZSCORE", key, AUTHORS) for key in counts)
-    most = _LEADING_AUTHORS + len((AUTHORS, ANNOUNCED))
-    leaders = connection.calls(("ZREVRANGE", key, 0, most - 1, "WITHSCORES") for key in counts)
-    for (size, recent, _), numbers, total, flat in zip(measured, newest, totals, leaders, strict=True):
-        if last := [records[number] for number in numbers if number in records]:
-            excerpt = next((member.excerpt for member in last if member.excerpt), None)
-            found = {name.decode(errors="replace"): int(float(posts)) for name, posts in pairs(flat).items()}
-            leading = [(name[1:], posts) for name, posts in found.items() if name.startswith(AUTHOR_MARK)]
-            authors = total and min(size, int(float(total)))
-            about = last[0].cluster, last[0].scope, size, recent, moment(last[0].time), excerpt
-            result.append(Cluster(*about, size, authors, dict(leading[:_LEADING_AUTHORS])))
-    return result
-
-
-def numbers_by(reader: Reader, author: str, scope: str | None) -> Iterator[int]:
-    """Reads every record: keys for each author would cost every post time and memory, for a rare erasure."""
-    return (
-        number for number, record in reader.all_records() if record.author == author and scope in (None, record.scope)
-    )
-
-
-def _leading(reader: Reader, key: str, least: int, prefix: str) -> Iterator[str]:
-    """The rankings named in a sorted set that start with `prefix`, highest score first."""
-    seen = set()
-    for start in count(0, _PAGE):
-        page = reader.connection.call("ZREVRANGEBYSCORE", key, "+inf", least, "LIMIT", start, _PAGE)
-        for name in (member.decode(errors="replace") for member in page):
-            if name.startswith(prefix) and name not in seen:
-                seen.add(name)
-                yield name
+def ranked_members(reader: Reader, scope: str, cluster: str, with_wordings: bool = False) -> Iterator[Record]:
+    """The living ones, oldest first. None is missed or repeated because others come or go meanwhile."""
+    key = reader.layout.ranking(keys.cluster_ranking(scope, cluster))
+    last = (float(reader.expired_before()), b"")
+    start = 0
+    while True:
+        flat = reader.connection.call("ZRANGE", key, start, start + _PAGE - 1, "WITHSCORES")
+        page = [(float(time), number) for number, time in pairs(flat).items()]
+        # Each page begins with the last post of the one before, unless earlier posts have been removed.
+        if start and (not page or page[0] > last):
+            start = max(0, start - _PAGE // 2)
+            continue
+        fresh = [number for time, number in page if (time, number) > last]
+        yield from reader.records(ranked_numbers(fresh), with_wordings).values()
         if len(page) < _PAGE:
             return
+        last = max(last, page[-1])
+        start += _PAGE - 1

@@ -3,11 +3,12 @@
 What needs Numba is imported inside the functions that use it, to keep the others quick to start.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dupwatch.admin import posts, totals
-from dupwatch.admin.posts import Cluster, StoredPost
+from dupwatch.admin import clusters, posts, totals
+from dupwatch.admin.clusters import Cluster
+from dupwatch.admin.posts import StoredPost
 from dupwatch.admin.session import Session
 from dupwatch.errors import InputError, NotFoundError
 from dupwatch.judging import best_match, keys
@@ -44,20 +45,22 @@ def member(session: Session, reader: Reader, scope: str, name: str) -> Record:
     return record(session, reader, scope, name, kind="cluster or post")
 
 
-def members(session: Session, scope: str, name: str, limit: int, offset: int) -> list[StoredPost]:
+def members(session: Session, scope: str, name: str, limit: int, offset: int, newest_first: bool) -> list[StoredPost]:
     reader = session.reader()
     one = member(session, reader, scope, name)
     if not posts.members(reader, scope, one.cluster, limit=1):
-        return [StoredPost.of(one)][offset:limit]
-    return [StoredPost.of(found) for found in posts.members(reader, scope, one.cluster, limit, offset)]
+        return [StoredPost.of(one)][offset : offset + limit]
+    return list(map(StoredPost.of, posts.members(reader, scope, one.cluster, limit, offset, newest_first)))
+
+
+def all_members(session: Session, scope: str, name: str) -> Iterator[StoredPost]:
+    reader = session.reader()
+    return map(StoredPost.of, posts.all_members(reader, member(session, reader, scope, name)))
 
 
 def summary(session: Session, scope: str, name: str, window: float) -> Cluster:
     reader = session.reader()
-    one = member(session, reader, scope, name)
-    if found := posts.summary(reader, scope, one.cluster, window):
-        return found
-    return posts.alone(one, since=reader.present() - int(window * 1000))
+    return clusters.summary(reader, session.lists(), member(session, reader, scope, name), window)
 
 
 def near_text(session: Session, reader: Reader, scope: str, text: str, limit: int) -> list[Match]:

@@ -1,6 +1,8 @@
 """Shows a reader which parts of two texts are shared, and why a post matched."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Protocol
 
 import regex
@@ -62,13 +64,32 @@ def why(post: Judged) -> str:
 def marked(first: str, second: str) -> tuple[list[Piece], list[Piece]]:
     """Each text as consecutive pieces, with whether the other has that piece too."""
     tokens = _TOKEN.findall(first), _TOKEN.findall(second)
-    words = [[fold(token) or token.strip() for token in side] for side in tokens]
-    metric = Indel if len(words[0]) * len(words[1]) <= _MOST_PAIRS_OF_WORDS else Levenshtein
-    changes = metric.opcodes(words[0], words[1]).as_list()
+    changes = _changes(*tokens)
     return (
         [Piece("".join(tokens[0][start:end]), tag == "equal") for tag, start, end, _, _ in changes if end > start],
         [Piece("".join(tokens[1][start:end]), tag == "equal") for tag, _, _, start, end in changes if end > start],
     )
+
+
+def marked_by_most(text: str, others: Sequence[str]) -> list[Piece]:
+    """A text as consecutive pieces, with whether at least half of the others have that piece too."""
+    tokens = _TOKEN.findall(text)
+    sharers = [0] * len(tokens)
+    for other in others:
+        for tag, start, end, _, _ in _changes(tokens, _TOKEN.findall(other)):
+            if tag == "equal":
+                sharers[start:end] = [count + 1 for count in sharers[start:end]]
+    runs = groupby(zip(tokens, sharers, strict=True), key=lambda pair: 2 * pair[1] >= len(others))
+    return [Piece("".join(token for token, _ in run), is_shared) for is_shared, run in runs]
+
+
+def _changes(first: list[str], second: list[str]) -> list[tuple[str, int, int, int, int]]:
+    metric = Indel if len(first) * len(second) <= _MOST_PAIRS_OF_WORDS else Levenshtein
+    return list(metric.opcodes(list(map(_word_of, first)), list(map(_word_of, second))).as_list())
+
+
+def _word_of(token: str) -> str:
+    return fold(token) or token.strip()
 
 
 def marked_excerpt(first: str, second: str | None) -> list[Piece]:

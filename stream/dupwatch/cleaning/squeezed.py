@@ -4,6 +4,7 @@ It is what `robust` draws its keys from, and stores. A stored one keeps its digi
 """
 
 import re
+from itertools import groupby
 
 _DIGITS = "013456789"
 _THEIR_LETTERS = "oieasbtbg"
@@ -51,6 +52,11 @@ def as_letters(wording: bytes) -> str:
 
 def hashtags_in(wording: bytes) -> str:
     return wording.partition(_HASHTAGS_MARK)[2].decode(errors="replace")
+
+
+def squeezed_letters(wording: str) -> str:
+    """What `as_letters` gives once a wording has been squeezed."""
+    return "".join(letter for letter, _ in groupby(wording.translate(_READ_AS).replace(" ", "")))
 
 
 def squeezed_positions(wording: str) -> list[int]:

@@ -13,6 +13,7 @@ from dupwatch.inputs.messages import Fields
 from dupwatch.settings import Options
 
 if TYPE_CHECKING:
+    from dupwatch.alerts.webhook import Webhook
     from dupwatch.index import Index
     from dupwatch.inputs.files.reader import PostFiles
     from dupwatch.kafka.broker import Broker
@@ -101,6 +102,17 @@ class Arguments:
             token_url=self["kafka_token_url"],
             token_scope=self["kafka_token_scope"],
         )
+
+    def webhook(self, own_page: str | None = None) -> "Webhook | None":
+        from dupwatch.alerts.endpoint import Endpoint, checked_url
+        from dupwatch.alerts.webhook import Webhook
+
+        if not self["webhook"]:
+            return None
+        if self["page_url"]:
+            checked_url(self["page_url"], "page_url")
+        endpoint = Endpoint(self["webhook"], self.secret("webhook_secret"))
+        return Webhook(endpoint, self["index"], self["page_url"] or own_page)
 
     def secret(self, name: str) -> str | None:
         path = self[f"{name}_file"]

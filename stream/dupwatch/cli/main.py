@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import click
 
-from dupwatch.cli import analyse, lists, manage, output, scan, serve, stream  # noqa: F401 - lists adds verbs to manage
+from dupwatch.cli import analyse, lists, manage, output, rebuild, scan, search, serve, stream  # noqa: F401 - some only add verbs
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
 from dupwatch.support.escaping import for_terminal, without_logins
 

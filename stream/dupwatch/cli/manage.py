@@ -2,8 +2,10 @@
 
 import functools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -13,12 +15,23 @@ from dupwatch.cli.arguments import Arguments
 from dupwatch.errors import InputError
 
 if TYPE_CHECKING:
+    from dupwatch.admin.clusters import Cluster
+    from dupwatch.admin.posts import StoredPost
     from dupwatch.index import Index
 
 _PROBLEMS_SHOWN = 50
 
 one_scope = click.option("--scope", default="", metavar="VALUE", help="The scope to look in, if posts have one.")
 any_scope = click.option("--scope", metavar="VALUE", help="Only this scope.")
+from_offset = click.option("--offset", type=click.IntRange(0), default=0, metavar="N", help="Rows to pass over first.")
+for_at_most = click.option(
+    "--seconds",
+    type=click.FloatRange(0, min_open=True),
+    default=10,
+    show_default=True,
+    metavar="N",
+    help="Most time to spend on reading the stored posts.",
+)
 
 
 def at_most(default: int) -> Callable[[options.Command], options.Command]:
@@ -99,38 +112,62 @@ def query(found: "Index", as_json: bool, text: str | None, **search: Any) -> Non
     output.print_list(found.query(text, **search), ["id", "distance", "similarity", "cluster", "match"], as_json)
 
 
-@verb("clusters", "--growing --window 1h")
-@click.option("--growing", is_flag=True, help="Order by recent arrivals, not by size.")
+@verb("clusters", "--order growth --window 1h --no-chatter")
+@click.option("--order", type=click.Choice(("size", "growth", "recency")), default="size", show_default=True)
+@click.option("--growing", is_flag=True, help="Short for --order growth.")
 @click.option("--window", default="15m", show_default=True, metavar="DURATION", help="What counts as recent.")
+@click.option("--chatter/--no-chatter", default=True, help="List clusters of a few words too, or leave them out.")
 @any_scope
 @at_most(20)
+@from_offset
 def clusters(found: "Index", as_json: bool, **search: Any) -> None:
-    """List the largest clusters, or those growing fastest."""
-    listed = found.clusters(**search)
-    scope = ["scope"] if any(cluster.scope for cluster in listed) else []
-    authors = ["authors", "leading_authors"] if any(cluster.authors for cluster in listed) else []
-    output.print_list(listed, [*scope, "id", "copies", *authors, "recent", "latest", "excerpt"], as_json)
+    """List the largest clusters, those growing fastest, or those with the latest posts."""
+    print_clusters(found.clusters(**search), as_json)
+
+
+def print_clusters(listed: Sequence["Cluster"], as_json: bool) -> None:
+    if as_json:
+        return output.print_json(listed)
+    rows = [SimpleNamespace(**vars(cluster), list=cluster.listed and cluster.listed.kind) for cluster in listed]
+    columns = ["scope", "id", "copies", "authors", "leading_authors", "recent", "latest", "list", "excerpt"]
+    output.print_list(rows, _in_use(rows, columns, optional=("scope", "authors", "leading_authors", "list")), False)
+
+
+def print_posts(posts: Sequence["StoredPost"], columns: Sequence[str]) -> None:
+    """The last column has each one's kept text or else its excerpt."""
+    rows = [replace(post, text=post.text or post.excerpt) for post in posts]
+    output.print_list(rows, _in_use(rows, [*columns, "text"], optional=("scope", "author")), False)
+
+
+def _in_use(rows: Sequence[object], columns: Sequence[str], optional: Sequence[str]) -> list[str]:
+    return [name for name in columns if name not in optional or any(getattr(row, name) for row in rows)]
 
 
 @verb("cluster", "1042")
 @click.argument("id")
 @one_scope
 @at_most(1000)
-@click.option("--offset", type=click.IntRange(0), default=0, metavar="N", help="Members to pass over first.")
+@from_offset
+@click.option("--newest-first", is_flag=True, help="Begin with the latest member.")
+@click.option("--all", "lists_all", is_flag=True, help="List every member, oldest first, however many there are.")
 @click.option("--summary", is_flag=True, help="Only its copies, authors and leading authors.")
-def cluster(found: "Index", as_json: bool, id: str, summary: bool, **page: Any) -> None:
+def cluster(found: "Index", as_json: bool, id: str, scope: str, lists_all: bool, summary: bool, **page: Any) -> None:
     """List the members of a cluster, oldest first. ID is the cluster's or any member's."""
+    about = found.summary(id, scope=scope)
     if summary:
-        return output.print_record(found.summary(id, scope=page["scope"]), as_json)
-    members = found.cluster(id, **page)
-    if not as_json:
-        about = found.summary(id, scope=page["scope"])
+        return output.print_record(about, as_json)
+    if lists_all and (page["offset"] or page["newest_first"]):
+        raise InputError("--all goes with neither --offset nor --newest-first")
+    members = list(found.members(id, scope=scope)) if lists_all else found.cluster(id, scope=scope, **page)
+    if as_json:
+        output.print_json(members)
+    else:
         authors = f" by {about.authors:,} authors, led by {output.cell(about.leading_authors)}" if about.authors else ""
         print(f"{about.copies:,} copies{authors}")
-    author = ["author"] if any(member.author for member in members) else []
-    output.print_list(members, ["id", *author, "duplicate_of", "match", "distance", "time", "excerpt"], as_json)
-    if len(members) == page["limit"]:
-        output.say("there may be more: see --limit and --offset")
+        print_posts(members, ["id", "author", "duplicate_of", "match", "distance", "time"])
+    shown = page["offset"] + len(members)
+    if not lists_all and shown < about.copies:
+        output.say(f"there are {about.copies - shown:,} more; give --all, or --offset {shown}")
 
 
 @verb("buckets", "--limit 5")

@@ -18,7 +18,7 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 PREFIX = "DUPWATCH_"
 _DEFAULT_FILE = "dupwatch.toml"
 # Never flags, which every user of a machine can see.
-SECRETS = ("redis_password", "kafka_password", "registry_password", "token", "read_token")
+SECRETS = ("redis_password", "kafka_password", "registry_password", "token", "read_token", "webhook_secret")
 NAMES: set[str] = set()
 
 
@@ -178,6 +178,11 @@ SERVER = (
     Setting("token_file", click.Path(), "File that holds the token which callers must send."),
     Setting("read_token_file", click.Path(), "File that holds a second token, which can only read."),
     Setting("allow_host", _Names(), "A name by which callers reach this server; may repeat.", "NAME", multiple=True),
+)
+WEBHOOK = (
+    Setting("webhook", str, "Post each wave here. It is a secret, so prefer DUPWATCH_WEBHOOK.", "URL"),
+    Setting("webhook_secret_file", click.Path(), "File that holds the secret which signs those posts."),
+    Setting("page_url", str, "Where moderators reach the page, for the link in those posts.", "URL"),
 )
 LOGGING = (
     Setting("log_format", click.Choice(("text", "json")), "Format of the log.", default="text"),

@@ -6,7 +6,9 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import is_dataclass
 from datetime import UTC, datetime
+from time import monotonic
 from typing import TYPE_CHECKING, Any
 
 from dupwatch.model import Verdict
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 _COLOURS = {"original": "green", "duplicate": "yellow", "skipped": "dim", "invalid": "red"}
 _PIPE_WIDTH = 400
+_SECONDS_BETWEEN_LINES = 5
 
 
 @functools.cache
@@ -49,6 +52,8 @@ def say(message: str) -> None:
 def cell(value: Any) -> str:
     if isinstance(value, datetime):
         return value.isoformat(" ", "seconds").removesuffix("+00:00") + " UTC"
+    if is_dataclass(value):
+        return cell(vars(value))
     if isinstance(value, dict):
         return "  ".join(f"{for_terminal(name)}={cell(item)}" for name, item in value.items()) or "-"
     if isinstance(value, bool | list):
@@ -156,6 +161,29 @@ def progress(source: "PostFiles") -> Iterator[Callable[[], None]]:
     with Progress(*columns, console=target, transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
         task = bar.add_task("", total=source.paths.size)
         yield lambda: bar.update(task, completed=source.paths.bytes_read)
+
+
+@contextlib.contextmanager
+def counting(unit: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on standard error or, if that is no terminal, a line now and then. Yields the function that updates it."""
+    if sys.stderr.isatty():
+        from rich.console import Console
+        from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
+
+        columns = (BarColumn(), MofNCompleteColumn(), unit, TimeRemainingColumn())
+        with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+            task = bar.add_task("", total=None)
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        return
+    next_line_at = 0.0
+
+    def tell(done: int, total: int) -> None:
+        nonlocal next_line_at
+        if monotonic() >= next_line_at:
+            say(f"{done:,} of {total:,} {unit}")
+            next_line_at = monotonic() + _SECONDS_BETWEEN_LINES
+
+    yield tell
 
 
 class _LogHandler(logging.Handler):

@@ -34,6 +34,9 @@ def open_detector(arguments: Arguments, **extra: Any) -> "Detector":
         shards=arguments["shards"],
         **arguments.stated,
     )
+    if arguments["webhook"] and not detector.settings.wave_size:
+        detector.close()
+        raise SettingsError("webhook needs wave_size, which says when a cluster is a wave")
     if corpus:
         detector.warm(post.text for post in corpus.posts())
     return detector

@@ -10,13 +10,13 @@ _SECTIONS = {
     "Reading posts": "text_field id_field scope_field author_field time_field record_time key_as_id message_format "
     "records where delete_when",
     "What is a duplicate": "profile threshold similarity disguises templates ignore ignore_same_author min_length",
-    "Acting on it": "wave_size wave_window keep_skipped",
+    "Acting on it": "wave_size wave_window webhook page_url keep_skipped",
     "The index": "index redis data_dir retention max_posts excerpts keep_text",
     "Running": "config http token_file read_token_file allow_host log_format verbose",
     "If a file is misread": "format encoding delimiter no_header",
     "Logins and TLS": "redis_password_file kafka_tls kafka_ca_file kafka_cert_file kafka_key_file kafka_sasl "
     "kafka_username kafka_password_file kafka_token_file kafka_token_url kafka_token_scope registry_username "
-    "registry_password_file registry_ca_file registry_cert_file registry_key_file",
+    "registry_password_file registry_ca_file registry_cert_file registry_key_file webhook_secret_file",
 }
 _OWN_SECTION = "Options"
 _RARE_SECTION = "Rarely needed"

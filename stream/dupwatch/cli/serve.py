@@ -10,7 +10,7 @@ from dupwatch.cli.scan import open_detector
 
 
 @click.command(cls=sections.Command)
-@options.settings(options.SERVER, options.LOGGING, *options.JUDGING)
+@options.settings(options.SERVER, options.WEBHOOK, options.LOGGING, *options.JUDGING)
 def serve(**values: Any) -> None:
     """Check posts over HTTP, and show waves in a browser.
 
@@ -37,10 +37,11 @@ def serve(**values: Any) -> None:
     guard = Guard(host, arguments.names("allow_host"), arguments.secret("token"), arguments.secret("read_token"))
     fields = arguments.fields
     listener = server.listen(host, port)
-    with open_detector(
-        arguments, patience=PATIENCE_SECONDS, data_dir=arguments["data_dir"] or default_data_dir()
-    ) as detector:
+    webhook = arguments.webhook(own_page=server.url_of(listener) if server.is_on_one_address(listener) else None)
+    data_dir = arguments["data_dir"] or default_data_dir()
+    with open_detector(arguments, patience=PATIENCE_SECONDS, data_dir=data_dir) as detector:
+        app = App(detector, arguments.index(), fields, guard, webhook)
         # Not asyncio.run, which would wait for a thread that a paused Redis holds up.
-        asyncio.new_event_loop().run_until_complete(
-            server.serve(App(detector, arguments.index(), fields, guard), listener)
-        )
+        asyncio.new_event_loop().run_until_complete(server.serve(app, listener))
+        if webhook:
+            webhook.close()

@@ -54,6 +54,7 @@ def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
     options.GROUP,
     options.PARTITIONS,
     options.WORKER,
+    options.WEBHOOK,
     options.LOGGING,
     options.KEEP_SKIPPED,
     options.CHOOSING,
@@ -112,6 +113,7 @@ def worker(**values: Any) -> None:
         stall_seconds=arguments["stall_seconds"],
         session_seconds=session_seconds,
         start=parse_start(arguments["start_from"]) if arguments["start_from"] else None,
+        webhook=arguments.webhook(),
     )
     run(job, lambda: open_detector(arguments, patience=math.inf, data_dir=arguments["data_dir"] or default_data_dir()))
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from dupwatch.admin.posts import Cluster
+from dupwatch.admin.clusters import Cluster
 from dupwatch.errors import ServerError
 from dupwatch.index import Index
 from dupwatch.inputs.files.entries import Reading

@@ -2,14 +2,11 @@
 
 from collections.abc import Sequence
 
-from dupwatch.fingerprinting.fingerprinter import Batch, Fingerprinter, runs
-from dupwatch.fingerprinting.frequencies import Frequencies
+from dupwatch.fingerprinting.fingerprinter import Batch
 from dupwatch.judging import decisions, keys
 from dupwatch.judging.decisions import Arrival
 from dupwatch.judging.records import Origin, text_hash
 from dupwatch.matching.fingerprinted import traits_of
-from dupwatch.matching.lists import Passage
-from dupwatch.matching.rule import Traits
 from dupwatch.model import Post
 from dupwatch.settings import Settings
 from dupwatch.support import times
@@ -29,7 +26,7 @@ def arrivals_of(posts: Sequence[Post], batch: Batch, settings: Settings, start: 
             origin=post.origin or (source, first + row),
             is_blank=bool(batch.skipped[row]),
             digest=batch.digests[row],
-            text_hash=text_hash(post.text if post.features is None else batch.digests[row].hex() + post.text),
+            text_hash=text_hash(post.text, b"" if post.features is None else batch.digests[row]),
             traits=traits[row],
             id_key=keys.id_key(post.scope, ids[row]),
             text_key=keys.text_key(post.scope, batch.digests[row]),
@@ -39,18 +36,3 @@ def arrivals_of(posts: Sequence[Post], batch: Batch, settings: Settings, start: 
         for row, post in enumerate(posts)
     ]
     return decisions.Batch(arrivals, keys.of_many(scopes, batch.keys, settings))
-
-
-def add_passages(
-    arrivals: Sequence[Arrival], fingerprinter: Fingerprinter, frequencies: Frequencies, settings: Settings
-) -> None:
-    """Fingerprints the quotations and signatures of these posts, which only the block list is compared with."""
-    parts = [(arrival, *part) for arrival in arrivals for part in fingerprinter.set_aside_in(arrival.text).items()]
-    # As one line, so that nothing within a passage is set aside in its turn.
-    posts = (Post("-", " ".join(text.split())) for _, _, text in parts)
-    fingerprinted: list[tuple[bytes, Traits]] = []
-    for run in runs(posts, len(parts)):
-        batch = fingerprinter.fingerprint(run, frequencies)
-        fingerprinted += zip(batch.digests, traits_of(batch, settings), strict=True)
-    for (arrival, place, _), (digest, traits) in zip(parts, fingerprinted, strict=True):
-        arrival.passages = (*arrival.passages, Passage(place, digest, traits))

@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 from typing import TypeVar
 
 from dupwatch.client.patience import UnavailableError
-from dupwatch.engine.arrivals import add_passages, arrivals_of
+from dupwatch.engine.arrivals import arrivals_of
 from dupwatch.engine.opening import OpenIndex
 from dupwatch.engine.verdicts import verdict_of
 from dupwatch.errors import ServerError
@@ -21,6 +21,7 @@ from dupwatch.judging.candidates import CandidateIndex
 from dupwatch.judging.changes import Postings
 from dupwatch.judging.decisions import Decision
 from dupwatch.judging.transaction import Transaction
+from dupwatch.matching.fingerprinted import passages_of
 from dupwatch.model import Post, Verdict
 from dupwatch.store import tables
 from dupwatch.store.commits import ReplacedError
@@ -134,7 +135,10 @@ class Pipeline:
     def _start_loading(self, run: _Run, transaction: Transaction) -> Callable[[], Searches]:
         lists = self.lists.of(transaction)
         if lists.has_blocks and not run.has_passages:
-            add_passages(run.arrivals.posts, self._fingerprinter, self.frequencies.current, transaction.settings)
+            texts = [post.text for post in run.posts]
+            passages = passages_of(texts, self._fingerprinter, self.frequencies.current, transaction.settings)
+            for post, its_passages in zip(run.arrivals.posts, passages, strict=True):
+                post.passages = its_passages
             run.has_passages = True
         return decisions.start_loading(transaction, run.arrivals, lists)
 

@@ -7,7 +7,7 @@ A text is erased with the last of them. Any further kind of copy holds its own.
 from collections.abc import Iterable
 from dataclasses import replace
 
-from dupwatch.judging.records import MOST_SHARED_TEXTS, Record, SharedText
+from dupwatch.judging.records import MOST_SHARED_TEXTS, Record, Role, SharedText
 from dupwatch.judging.view import View
 
 
@@ -48,6 +48,17 @@ def with_own_texts(view: View, records: Iterable[Record]) -> list[Record]:
             result.append(replace(record, text=text, shares_text=False, shared_texts=()))
         else:
             result.append(replace(record, shared_texts=()) if record.shared_texts else record)
+    return result
+
+
+def with_wordings(view: View, records: Iterable[Record]) -> list[Record]:
+    """The same posts, where each exact copy has the wording that only its indexed post stores."""
+    records = list(records)
+    view.load_twins(record for record in records if record.role == Role.COPY)
+    result = []
+    for record in records:
+        holder = view.twin(record.scope, record.digest) if record.role == Role.COPY else None
+        result.append(replace(record, wording=holder[1].wording) if holder else record)
     return result
 
 

@@ -37,6 +37,7 @@ class Role(enum.IntEnum):
 
 
 _ROLES = {role.value: role for role in Role}
+_COPY = Role.COPY.value
 _MATCH_FLAGS = {match: number << _MATCH_SHIFT for number, match in enumerate(_MATCHES)}
 
 
@@ -154,6 +155,15 @@ class Record:
         return Traits(self.fingerprint, self.samples, self.wording)
 
     @property
+    def has_whole_text(self) -> bool:
+        return text_hash(self.text) == self.text_hash or self.has_own_features
+
+    @property
+    def has_own_features(self) -> bool:
+        """It can be told only while the whole text is kept."""
+        return text_hash(self.text, self.digest) == self.text_hash
+
+    @property
     def outcome(self) -> Outcome:
         match = self.match or _match_at(self.distance)
         return Outcome(
@@ -261,6 +271,11 @@ class Record:
             yield edit, text_hash, packed
 
 
+def text_hash_of_copy(raw: bytes) -> bytes | None:
+    """None unless the record is an exact copy."""
+    return raw[22:_FINGERPRINT_AT] if raw[0] & _ROLE_MASK == _COPY else None
+
+
 def fingerprint_in(raw: bytes, settings: Settings) -> bytes:
     return raw[_FINGERPRINT_AT : _FINGERPRINT_AT + settings.bits // 8]
 
@@ -298,8 +313,8 @@ def _packed_origin(origin: Origin) -> bytes:
     return zlib.crc32(origin[0].encode(errors="replace")).to_bytes(4) + (origin[1] % (1 << 48)).to_bytes(6)
 
 
-def text_hash(text: str) -> bytes:
-    return hashlib.blake2b(text.encode(), digest_size=6).digest()
+def text_hash(text: str, digest_of_own_features: bytes = b"") -> bytes:
+    return hashlib.blake2b((digest_of_own_features.hex() + text).encode(), digest_size=6).digest()
 
 
 def excerpt(text: str) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 
 from aiokafka.errors import KafkaError
 
+from dupwatch.alerts.webhook import Webhook
 from dupwatch.detector import Detector
 from dupwatch.errors import ServerError
 from dupwatch.kafka.broker import Broker, describe, reach
@@ -45,6 +46,7 @@ class Job:
     stall_seconds: float
     session_seconds: float
     start: Start | None
+    webhook: Webhook | None
 
 
 def run(job: Job, open_detector: Callable[[], Detector]) -> None:
@@ -72,7 +74,11 @@ def run(job: Job, open_detector: Callable[[], Detector]) -> None:
     _tell_of_ids(job)
     if not stopping.is_set():
         group = Group(job.broker, job.group, job.topics, job.session_seconds, first)
-        loop.run_until_complete(_Worker(job, group, detector).serve(stopping))
+        try:
+            loop.run_until_complete(_Worker(job, group, detector).serve(stopping))
+        finally:
+            if job.webhook:
+                job.webhook.close()
     detector.close()
 
 
@@ -91,6 +97,8 @@ class _Worker:
         self._detector = detector
         self._app = ChunkApp(group)
         self._monitor = Monitor(lambda: detector.counters, job.stall_seconds)
+        if job.webhook:
+            job.webhook.add_metrics_to(self._monitor.registry)
         self._fault: BaseException | None = None
 
         @self._app.agent(self._app.chunks, name="judge")
@@ -141,7 +149,10 @@ class _Worker:
     def _judge(self, records: list[Any]) -> tuple[list[Outgoing], Counter[str]]:
         routing = self._job.routing
         items = [routing.posts(record) for record in records]
-        verdicts = iter(self._detector.check_many(item for some in items for item in some if isinstance(item, Post)))
+        judged = self._detector.check_many(item for some in items for item in some if isinstance(item, Post))
+        if self._job.webhook:
+            self._job.webhook.announce(judged)
+        verdicts = iter(judged)
         messages = list[Outgoing]()
         statuses = Counter[str]()
         for record, some in zip(records, items, strict=True):

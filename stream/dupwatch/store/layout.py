@@ -9,7 +9,7 @@ ten times what a member does.
 import itertools
 import re
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
 
@@ -150,6 +150,16 @@ class Layout:
         row = number // self.shard_count
         shard = number % self.shard_count
         return row // RECORDS_PER_LIST * self.shard_count + shard, row % RECORDS_PER_LIST
+
+    def record_runs(self, start: int, stop: int) -> Iterator[tuple[str, int, int, range]]:
+        """For a range of numbers: each list, the first and last place in it, and the numbers of those places."""
+        for shard in range(self.shard_count):
+            numbers = range(start + (shard - start) % self.shard_count, stop, self.shard_count)
+            while numbers:
+                list_number, place = self.record_place(numbers[0])
+                run = numbers[: RECORDS_PER_LIST - place]
+                yield self.list_key(list_number), place, place + len(run) - 1, run
+                numbers = numbers[len(run) :]
 
     def list_key(self, number: int) -> str:
         return f"{self.prefixes[number % self.shard_count]}posts:{number // self.shard_count:010d}"

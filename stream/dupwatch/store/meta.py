@@ -95,11 +95,13 @@ class Store:
 
     def siblings(self) -> list["Store"]:
         """Every index of the same server, on the same connection."""
-        found = []
-        for name in sorted({name for key in self.connection.scan(META_PATTERN) if (name := index_name_in(key))}):
-            found.append(copy.copy(self))
-            found[-1].names = Names(name)
-        return found
+        names = {name for key in self.connection.scan(META_PATTERN) if (name := index_name_in(key))}
+        return list(map(self.sibling, sorted(names)))
+
+    def sibling(self, index: str) -> "Store":
+        other = copy.copy(self)
+        other.names = Names(index)
+        return other
 
     def read(self) -> Meta | None:
         stored = pairs(self.connection.call("HGETALL", self.names.meta))

@@ -1,12 +1,15 @@
 """Answers questions about an index with plain read commands, so that a read-only user can."""
 
+import functools
 from collections.abc import Callable, Collection, Iterator
+from dataclasses import replace
+from itertools import islice
 from typing import TypeVar
 
 from dupwatch.client.replies import pairs
-from dupwatch.judging import kept_texts
+from dupwatch.judging import expiry, kept_texts
 from dupwatch.judging.changes import ScopeStats
-from dupwatch.judging.records import Record
+from dupwatch.judging.records import Record, Role
 from dupwatch.judging.view import View
 from dupwatch.store.journal import read_tail
 from dupwatch.store.layout import FIRST_BUCKETS, RECORDS_PER_LIST
@@ -79,14 +82,57 @@ class Reader:
                 texts = pairs([value.decode(errors="replace") for value in page])
                 yield {scope: ScopeStats.unpack(packed) for scope, packed in texts.items()}
 
-    def records(self, numbers: Collection[int]) -> dict[int, Record]:
+    def records(self, numbers: Collection[int], with_wordings: bool = False) -> dict[int, Record]:
         """Each with its own kept text."""
 
         def read(view: View) -> dict[int, Record]:
             stored = dict(view.stored(numbers))
-            return dict(zip(stored, kept_texts.with_own_texts(view, stored.values()), strict=True))
+            records = kept_texts.with_wordings(view, stored.values()) if with_wordings else stored.values()
+            return dict(zip(stored, kept_texts.with_own_texts(view, records), strict=True))
 
         return self.ask(read)
+
+    def completed(self, records: list[Record]) -> list[Record]:
+        """Each with its own kept text and its wording."""
+        if all(record.role != Role.COPY for record in records):
+            return records
+        return self.ask(lambda view: kept_texts.with_own_texts(view, kept_texts.with_wordings(view, records)))
+
+    def packed_records(self, start: int, stop: int) -> Iterator[tuple[int, list[tuple[int, bytes]]]]:
+        """Those with numbers in a range, newest first, in pages. Each page comes after its lowest possible number."""
+        shards = self.layout.shard_count
+        knows_first = False
+        while stop > start:
+            lowest = max(start, stop - max(_RECORDS_AT_ONCE, 8 * shards))
+            runs = list(self.layout.record_runs(lowest, stop))
+            replies = self.connection.calls(("LRANGE", key, first, last) for key, first, last, _ in runs)
+            page = [
+                (number, packed)
+                for (*_, numbers), records in zip(runs, replies, strict=True)
+                for number, packed in zip(numbers, records, strict=False)
+                if packed
+            ]
+            if not page and not knows_first:  # of a long life's numbers, nearly all may have expired
+                start = max(start, self.first_number())
+                knows_first = True
+            yield lowest, sorted(page, reverse=True)
+            stop = lowest
+
+    def first_number(self) -> int:
+        """No record has a lower one."""
+
+        def first_in(scopes: Collection[str], view: View) -> list[int]:
+            expiry.load_oldest(view, dict.fromkeys(scopes, 0))
+            return [number for scope in scopes for number, _ in islice(expiry.oldest_first(view, scope), 1)]
+
+        first = self.snapshot().state.next
+        for page in self.scope_stats_pages():
+            first = min([first, *self.ask(functools.partial(first_in, page))])
+        return first
+
+    def without_expiry(self) -> "Reader":
+        """One for which no post has expired until it is removed."""
+        return Reader(self.store, replace(self.meta, settings=replace(self.settings, retention=0)))
 
     def all_records(self) -> Iterator[tuple[int, Record]]:
         """A post edited meanwhile gets a new number, so this follows the end a few times."""

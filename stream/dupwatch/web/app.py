@@ -15,6 +15,7 @@ from typing import Any
 from aiohttp import http_exceptions, web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
+from dupwatch.alerts.webhook import Webhook
 from dupwatch.detector import Detector
 from dupwatch.errors import DupwatchError, NotFoundError, ServerError
 from dupwatch.index import Index
@@ -29,17 +30,13 @@ from dupwatch.web.monitoring import Monitor
 from dupwatch.web.refusals import RefusedError
 from dupwatch.web.routes import Api, Route
 from dupwatch.web.schemas import arguments_from
+from dupwatch.web.waves import Download
 
 log = logging.getLogger("dupwatch")
 
 Handler = Callable[[web.Request], Awaitable[web.Response]]
 
-_FILES = {
-    "/": ("page.html", "text/html"),
-    "/page.js": ("page.js", "text/javascript"),
-    "/style.css": ("style.css", "text/css"),
-    "/icon.svg": ("icon.svg", "image/svg+xml"),
-}
+_CONTENT_TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css", "svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; "
     "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
@@ -55,13 +52,17 @@ _THREADS = 4
 class App:
     """The aiohttp application, with its routes and its handling of errors."""
 
-    def __init__(self, detector: Detector, index: Index, fields: Fields, guard: Guard) -> None:
+    def __init__(self, detector: Detector, index: Index, fields: Fields, guard: Guard, webhook: Webhook | None) -> None:
+        self._webhook = webhook
         self._fields = fields
         self._guard = guard
         self.sampler = Sampler(index)
         self._batcher = Batcher(detector)
         self._monitor = Monitor(detector, self._batcher)
         self._threads = ThreadPoolExecutor(_THREADS, "dupwatch-route")
+        self._slow_threads = ThreadPoolExecutor(_THREADS, "dupwatch-slow-route")
+        if webhook:
+            webhook.add_metrics_to(self._monitor.registry)
         self.web = web.Application(middlewares=[self._answer], client_max_size=refusals.MOST_BODY_BYTES)
         routes = Api(detector, index, self.sampler).routes
         self._add("POST", "/v1/check", "write", self._check)
@@ -72,8 +73,10 @@ class App:
         self._add("GET", "/readyz", "open", self._ready)
         description = json.dumps(openapi.describe(routes, fields, guard.has_tokens)).encode()
         self._add("GET", "/openapi.json", "open", _fixed(description, "application/json"))
-        for path, (name, kind) in _FILES.items():
-            self._add("GET", path, "open", _fixed((files("dupwatch.web") / "static" / name).read_bytes(), kind))
+        for file in (files("dupwatch.web") / "static").iterdir():
+            if kind := _CONTENT_TYPES.get(file.name.rpartition(".")[2]):
+                path = "/" if file.name == "page.html" else f"/{file.name}"
+                self._add("GET", path, "open", _fixed(file.read_bytes(), kind))
 
     def _add(self, method: str, path: str, access: Access, handler: Handler) -> None:
         async def guarded(request: web.Request) -> web.Response:
@@ -107,6 +110,8 @@ class App:
         judged = iter(await self._batcher.check(posts, size) if posts else ())
         verdicts = [next(judged) if isinstance(post, Post) else post for post in parsed]
         self._monitor.judged(verdicts)
+        if self._webhook:
+            self._webhook.announce(verdicts)
         if isinstance(body, list):
             return _json(f"[{', '.join(verdict.to_json() for verdict in verdicts)}]")
         if verdicts[0].status == "invalid":
@@ -147,8 +152,9 @@ class App:
                 if not isinstance(given, dict):
                     raise RefusedError(422, "expected a JSON object")
             work = functools.partial(route.handler, **arguments_from(given, parameters, route.method != "POST"))
-            running = asyncio.get_running_loop().run_in_executor(self._threads, work)
-            return _json(to_json(await asyncio.wait_for(running, refusals.ANSWER_SECONDS)))
+            threads = self._slow_threads if route.is_slow else self._threads
+            running = asyncio.get_running_loop().run_in_executor(threads, work)
+            return _response_of(await asyncio.wait_for(running, None if route.is_slow else refusals.ANSWER_SECONDS))
 
         return call
 
@@ -166,6 +172,13 @@ def _fixed(body: bytes, kind: str) -> Handler:
         return web.Response(body=body, content_type=kind, charset="utf-8")
 
     return answer
+
+
+def _response_of(answer: object) -> web.Response:
+    if not isinstance(answer, Download):
+        return _json(to_json(answer))
+    headers = {"Content-Disposition": f'attachment; filename="{answer.name}"'}
+    return web.Response(text=answer.content, content_type=answer.content_type, headers=headers)
 
 
 def _json(text: str, status: int = 200) -> web.Response:

@@ -9,12 +9,13 @@ from dupwatch.model import MAX_TEXT_CHARACTERS, Verdict
 from dupwatch.web.refusals import MOST_BODY_BYTES, MOST_POSTS
 from dupwatch.web.routes import Route
 from dupwatch.web.schemas import Schema, schema_of
+from dupwatch.web.waves import Download
 
 _ERRORS = {
     "400": "The request or its JSON is malformed.",
     "401": "The token is missing or wrong.",
     "403": "The token is read-only, or the request comes from another site or names another host.",
-    "404": "There is no such post, cluster or entry.",
+    "404": "There is no such post, author, cluster or entry.",
     "413": f"The body has over {MOST_BODY_BYTES:,} bytes, or over {MOST_POSTS:,} posts.",
     "422": "An argument or the post is invalid.",
     "503": "Redis is away, or the queue is full. It is safe to try again.",
@@ -36,7 +37,11 @@ def describe(routes: Sequence[Route], fields: Fields, has_tokens: bool) -> dict[
     check["requestBody"] = {"required": True, "content": _json(_one_or_many(post, {}))}
     paths: dict[str, dict[str, Any]] = {"/v1/check": {"post": check}}
     for route in routes:
-        operation = _operation(route.handler.__name__, route.handler.__doc__ or "", schema_of(route.answer, named))
+        is_file = route.answer is Download
+        answer = {"type": "array"} if is_file else schema_of(route.answer, named)
+        operation = _operation(route.handler.__name__, route.handler.__doc__ or "", answer)
+        if is_file:
+            operation["responses"]["200"]["content"]["text/csv"] = {"schema": {"type": "string"}}
         paths.setdefault(route.path, {})[route.method.lower()] = operation | _inputs(route)
     for path, summary in _PLAIN.items():
         responses = {"200": {"description": summary}} | _error_responses()

@@ -5,7 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from dupwatch.admin.posts import Cluster, StoredPost
+from dupwatch.admin.clusters import Cluster, Order
+from dupwatch.admin.posts import StoredPost
+from dupwatch.admin.previews import Preview
+from dupwatch.admin.searching import Authored, Found
 from dupwatch.admin.stats import Stats
 from dupwatch.analysis import comparison, differences
 from dupwatch.analysis.comparison import Comparison
@@ -16,12 +19,15 @@ from dupwatch.errors import NotFoundError
 from dupwatch.index import Index, stored_frequencies
 from dupwatch.matching.lists import Kind, ListEntry
 from dupwatch.model import Match
+from dupwatch.web import waves
 from dupwatch.web.activity import Activity, Sampler
 from dupwatch.web.guard import Access
 from dupwatch.web.schemas import Parameter, parameters_of
+from dupwatch.web.waves import Contacts, Download, Family, Format
 
 Limit = Annotated[int, {"minimum": 1, "maximum": 1000}]
 Offset = Annotated[int, {"minimum": 0, "maximum": 10**12}]
+Seconds = Annotated[int, {"minimum": 1, "maximum": 60}]
 Duration = Annotated[str, {"pattern": "^[0-9]{1,9}[smhdw]?$", "description": "a duration such as 90s, 15m or 1d"}]
 
 _CHARACTERS_MARKED = 5000
@@ -35,6 +41,7 @@ class Route:
     path: str
     handler: Callable[..., Any]
     access: Access = "read"
+    is_slow: bool = False  # whether its time grows with the index or with a cluster
 
     @property
     def parameters(self) -> dict[str, Parameter]:
@@ -43,21 +50,6 @@ class Route:
     @property
     def answer(self) -> Any:
         return typing.get_type_hints(self.handler)["return"]
-
-
-@dataclass(frozen=True)
-class Member(StoredPost):
-    """A post of a cluster, with why it is there."""
-
-    why: str
-    pieces: list[Piece]  # of its excerpt, against the cluster's earliest
-
-
-@dataclass(frozen=True)
-class Family(Cluster):
-    """A cluster with its members."""
-
-    members: list[Member]
 
 
 @dataclass(frozen=True)
@@ -86,12 +78,18 @@ class Api:
             Route("POST", "/v1/lookup", self.lookup),
             Route("POST", "/v1/compare", self.compare),
             Route("GET", "/v1/posts/{id}", self.post),
-            Route("DELETE", "/v1/posts/{id}", self.forget, "write"),
+            Route("DELETE", "/v1/posts/{id}", self.forget, "write", is_slow=True),
+            Route("GET", "/v1/search", self.search, is_slow=True),
+            Route("GET", "/v1/authors/{id}", self.author, is_slow=True),
+            Route("DELETE", "/v1/authors/{id}", self.forget_author, "write", is_slow=True),
             Route("GET", "/v1/clusters", self.clusters),
             Route("GET", "/v1/clusters/{id}", self.cluster),
+            Route("GET", "/v1/contacts/{id}", self.contacts, is_slow=True),
+            Route("GET", "/v1/members/{id}", self.members, is_slow=True),
             Route("GET", "/v1/lists", self.lists),
-            Route("POST", "/v1/lists", self.add_to_list, "write"),
-            Route("DELETE", "/v1/lists/{id}", self.unlist, "write"),
+            Route("POST", "/v1/lists", self.add_to_list, "write", is_slow=True),
+            Route("DELETE", "/v1/lists/{id}", self.unlist, "write", is_slow=True),
+            Route("POST", "/v1/preview", self.preview, is_slow=True),
             Route("GET", "/v1/stats", self.stats),
             Route("GET", "/v1/activity", self.activity),
         ]
@@ -116,20 +114,56 @@ class Api:
             raise NotFoundError(f"there is no post {id!r}")
         return Removed(removed)
 
-    def clusters(
-        self, scope: str | None = None, limit: Limit = 20, growing: bool = False, window: Duration = "15m"
-    ) -> list[Cluster]:
-        """The largest clusters, or those that gained most within the window."""
-        return self._index.clusters(scope=scope, limit=limit, growing=growing, window=window)
+    def search(
+        self, q: str, scope: str | None = None, limit: Limit = 20, before: Offset | None = None, seconds: Seconds = 2
+    ) -> Found:
+        """Posts by their words, a phone number, a link, an author or an id. Give `next` as `before` to go on."""
+        return self._index.search(q, scope=scope, limit=limit, before=before, seconds=seconds)
 
-    def cluster(self, id: str, scope: str = "", limit: Limit = 100, offset: Offset = 0) -> Family:
+    def author(
+        self, id: str, scope: str | None = None, limit: Limit = 100, before: Offset | None = None, seconds: Seconds = 2
+    ) -> Authored:
+        """An author's posts, newest first, and the clusters that they are in. Give `next` as `before` to go on."""
+        return self._index.author(id, scope=scope, limit=limit, before=before, seconds=seconds)
+
+    def forget_author(self, id: str, scope: str | None = None) -> Removed:
+        """Erase all posts of an author, in every scope unless one is named."""
+        if not (removed := self._index.forget_author(id, scope=scope)):
+            raise NotFoundError(f"there is no post by {id!r}")
+        return Removed(removed)
+
+    def clusters(
+        self,
+        scope: str | None = None,
+        limit: Limit = 20,
+        growing: bool = False,
+        window: Duration = "15m",
+        order: Order = "size",
+        offset: Offset = 0,
+        chatter: bool = True,
+    ) -> list[Cluster]:
+        """Clusters by their size, by what they gained within the window, or by their latest post."""
+        return self._index.clusters(
+            scope=scope, limit=limit, growing=growing, window=window, order=order, offset=offset, chatter=chatter
+        )
+
+    def cluster(
+        self, id: str, scope: str = "", limit: Limit = 100, offset: Offset = 0, newest_first: bool = False
+    ) -> Family:
         """A cluster and its members, oldest first. The id is the cluster's or any member's."""
-        earliest = next((post.excerpt for post in self._index.cluster(id, scope=scope, limit=3) if post.excerpt), "")
-        members = [
-            Member(**vars(post), why=differences.why(post), pieces=differences.marked_excerpt(earliest, post.excerpt))
-            for post in self._index.cluster(id, scope=scope, limit=limit, offset=offset)
-        ]
-        return Family(**vars(self._index.summary(id, scope=scope)), members=members)
+        return waves.family_of(
+            self._index.summary(id, scope=scope),
+            earliest=self._index.cluster(id, scope=scope, limit=waves.EARLIEST_COMPARED),
+            page=self._index.cluster(id, scope=scope, limit=limit, offset=offset, newest_first=newest_first),
+        )
+
+    def contacts(self, id: str, scope: str = "") -> Contacts:
+        """The commonest links, phone numbers and handles in the first 5,000 posts of a cluster."""
+        return waves.contacts_of(self._index.members(id, scope=scope))
+
+    def members(self, id: str, scope: str = "", format: Format = "json") -> Download:
+        """The id, author, scope and time of every post of a cluster, as a file."""
+        return waves.download_of(self._index.members(id, scope=scope), format)
 
     def lists(self, scope: str | None = None) -> list[ListEntry]:
         """What is allowed and blocked."""
@@ -142,10 +176,22 @@ class Api:
         cluster: str | None = None,
         label: str | None = None,
         scope: str | None = None,
+        post: str | None = None,
     ) -> list[ListEntry]:
-        """Allow or block either some texts or a cluster. Without a scope it holds for all."""
+        """Allow or block some texts, a cluster, or exactly one post's wording. Without a scope it holds for all."""
         add = self._index.allow if kind == "allow" else self._index.block
-        return add(texts or (), cluster=cluster, label=label, scope=scope)
+        return add(texts or (), cluster=cluster, label=label, scope=scope, post=post)
+
+    def preview(
+        self,
+        texts: list[str] | None = None,
+        cluster: str | None = None,
+        scope: str | None = None,
+        post: str | None = None,
+        seconds: Seconds = 2,
+    ) -> Preview:
+        """What a block would catch among the stored posts, and what speaks against it. Changes nothing."""
+        return self._index.preview_block(texts or (), cluster=cluster, scope=scope, post=post, seconds=seconds)
 
     def unlist(self, id: str) -> Removed:
         """Remove entries from the lists, by id or by label."""

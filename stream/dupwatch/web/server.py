@@ -1,6 +1,7 @@
 """Listens until SIGTERM or Ctrl-C, and then finishes the requests that are in flight."""
 
 import asyncio
+import ipaddress
 import logging
 import signal
 import socket
@@ -23,6 +24,15 @@ def listen(host: str, port: int) -> socket.socket:
         raise SettingsError(f"cannot serve HTTP on {host}:{port}: {getattr(error, 'strerror', error)}") from None
 
 
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def is_on_one_address(listener: socket.socket) -> bool:
+    return not ipaddress.ip_address(listener.getsockname()[0]).is_unspecified
+
+
 async def serve(app: App, listener: socket.socket) -> None:
     stopping = asyncio.Event()
     loop = asyncio.get_running_loop()
@@ -33,8 +43,7 @@ async def serve(app: App, listener: socket.socket) -> None:
     await web.SockSite(runner, listener, backlog=1024).start()
     sampling = asyncio.create_task(app.sampler.run())
     shorten_pauses()
-    host, port = listener.getsockname()[:2]
-    log.info("serving on http://%s:%d/", f"[{host}]" if ":" in host else host, port)
+    log.info("serving on %s", url_of(listener))
     await stopping.wait()
     exit_in_time()
     await runner.cleanup()

@@ -1,0 +1,59 @@
+"""Reads through an index from its newest post, for as long as it may, for the questions that no key answers.
+
+Keys for words or authors would cost every post time and memory, for what is asked a few times a day.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+
+from dupwatch.errors import InputError
+from dupwatch.judging.records import Record, Role
+from dupwatch.judging.view import Stored
+from dupwatch.store.reader import Reader
+
+
+class Scan:
+    """One pass over the living posts with numbers from `since` and below `before`, newest first."""
+
+    def __init__(
+        self, reader: Reader, scope: str | None, before: int | None = None, seconds: float = math.inf, since: int = 0
+    ) -> None:
+        if not seconds > 0:
+            raise InputError(f"seconds must be above 0, not {seconds!r}")
+        self._reader = reader
+        self._scope = scope
+        self._since = since
+        self._deadline = time.monotonic() + seconds
+        self.end = reader.snapshot().state.next
+        # Where another scan would go on, or None once this one has reached the oldest post.
+        self.before: int | None = self.end if before is None else min(before, self.end)
+        self.searched = 0
+        self.cut_short = False
+
+    def posts(self, may_match: Callable[[bytes], bool] | None = None) -> Iterator[Stored]:
+        """Each with its own text and its wording. `may_match` spares most packed records from being unpacked."""
+        expired_before = self._reader.expired_before()
+        for lowest, page in self._reader.packed_records(self._since, self.before or 0):
+            self.searched += len(page)
+            wanted = {
+                number: record
+                for number, packed in page
+                if (not may_match or may_match(packed)) and (record := self._living(packed, expired_before))
+            }
+            for number, record in zip(wanted, self._reader.completed(list(wanted.values())), strict=True):
+                self.before = number
+                yield number, record
+            self.before = lowest
+            if time.monotonic() > self._deadline and lowest > max(1, self._since):
+                self.cut_short = True
+                return
+        self.before = None
+
+    def _living(self, packed: bytes, expired_before: int) -> Record | None:
+        try:
+            record = Record.unpack(packed, self._reader.settings)
+        except ValueError:  # which `index check` reports
+            return None
+        is_living = record.role != Role.BLANK and record.time >= expired_before
+        return record if is_living and self._scope in (None, record.scope) else None

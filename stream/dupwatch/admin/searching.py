@@ -1,0 +1,90 @@
+"""Finds posts by what they say or by who wrote them, a page at a time."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from dupwatch.admin import clusters, posts
+from dupwatch.admin.clusters import Cluster
+from dupwatch.admin.posts import StoredPost
+from dupwatch.admin.scanning import Scan
+from dupwatch.admin.search_terms import SearchTerms
+from dupwatch.admin.session import Session
+from dupwatch.errors import InputError
+from dupwatch.judging.records import Record
+from dupwatch.judging.view import Stored
+from dupwatch.model import Post, fault_in
+from dupwatch.store.reader import Reader
+
+_CATCH_UP_ROUNDS = 5
+
+
+@dataclass(frozen=True)
+class Found:
+    """One page of the posts that were looked for, newest first."""
+
+    posts: list[StoredPost]
+    next: int | None  # what to give as `before` for the next page; None if no post is left to search
+    cut_short: bool  # whether the time ran out before the page was full
+    searched: int  # how many posts were read for this page
+
+
+@dataclass(frozen=True)
+class Authored(Found):
+    """One page of an author's posts, with the clusters that those are in."""
+
+    clusters: list[Cluster]
+
+
+def search(session: Session, words: str, *, scope: str | None, limit: int, before: int | None, seconds: float) -> Found:
+    reader = session.reader()
+    terms = SearchTerms(words, reader.settings)
+    scan = Scan(reader, scope, before, seconds)
+    # A key finds the post with this id at once, however old it is. It comes first, and then not again.
+    named = (scope or "", terms.name)
+    first = posts.living_post(reader, *named) if before is None else None
+    found = [first] if first else []
+    matches = (
+        record
+        for _, record in scan.posts(terms.may_match)
+        if (record.scope, record.id) != named and terms.match(record)
+    )
+    found += islice(matches, _checked(limit) - len(found))
+    return _page(found, scan)
+
+
+def by_author(
+    session: Session, author: str, *, scope: str | None, limit: int, before: int | None, seconds: float
+) -> Authored:
+    reader = session.reader()
+    scan = Scan(reader, scope, before, seconds)
+    found = [record for _, record in islice(_posts_by(scan, author), _checked(limit))]
+    return Authored(**vars(_page(found, scan)), clusters=clusters.of_posts(reader, session.lists(), found))
+
+
+def numbers_by(reader: Reader, author: str, scope: str | None) -> Iterator[int]:
+    """Expired posts too. One that is edited meanwhile gets a new number, so this follows the end a few times."""
+    reader = reader.without_expiry()
+    since = 0
+    for _ in range(_CATCH_UP_ROUNDS):
+        scan = Scan(reader, scope, seconds=math.inf, since=since)
+        yield from (number for number, _ in _posts_by(scan, author))
+        since = scan.end
+
+
+def _posts_by(scan: Scan, author: str) -> Iterator[Stored]:
+    if fault := fault_in(Post("-", author=author)) if author else "the author is empty":
+        raise InputError(fault)
+    name = author.encode()
+    return (stored for stored in scan.posts(lambda packed: name in packed) if stored[1].author == author)
+
+
+def _page(found: list[Record], scan: Scan) -> Found:
+    return Found(list(map(StoredPost.of, found)), next=scan.before, cut_short=scan.cut_short, searched=scan.searched)
+
+
+def _checked(limit: int) -> int:
+    if limit < 1:
+        raise InputError(f"limit must be at least 1, not {limit!r}")
+    return limit

@@ -1,0 +1,1 @@
+"""Announces waves to a webhook."""
