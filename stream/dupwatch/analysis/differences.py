@@ -1,6 +1,6 @@
 """Shows a reader which parts of two texts are shared, and why a post matched."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Protocol
@@ -64,32 +64,40 @@ def why(post: Judged) -> str:
 def marked(first: str, second: str) -> tuple[list[Piece], list[Piece]]:
     """Each text as consecutive pieces, with whether the other has that piece too."""
     tokens = _TOKEN.findall(first), _TOKEN.findall(second)
-    changes = _changes(*tokens)
+    changes = _changes(_words_of(tokens[0]), _words_of(tokens[1]))
     return (
         [Piece("".join(tokens[0][start:end]), tag == "equal") for tag, start, end, _, _ in changes if end > start],
         [Piece("".join(tokens[1][start:end]), tag == "equal") for tag, _, _, start, end in changes if end > start],
     )
 
 
-def marked_by_most(text: str, others: Sequence[str]) -> list[Piece]:
-    """A text as consecutive pieces, with whether at least half of the others have that piece too."""
-    tokens = _TOKEN.findall(text)
-    sharers = [0] * len(tokens)
-    for other in others:
-        for tag, start, end, _, _ in _changes(tokens, _TOKEN.findall(other)):
-            if tag == "equal":
-                sharers[start:end] = [count + 1 for count in sharers[start:end]]
-    runs = groupby(zip(tokens, sharers, strict=True), key=lambda pair: 2 * pair[1] >= len(others))
-    return [Piece("".join(token for token, _ in run), is_shared) for is_shared, run in runs]
+class Sample:
+    """Some texts of a cluster, by their ids, which show what its posts share."""
+
+    def __init__(self, texts: Mapping[str, str]) -> None:
+        self._words = {name: _words_of(_TOKEN.findall(text)) for name, text in texts.items()}
+
+    def marked(self, name: str, text: str) -> list[Piece]:
+        """A text as consecutive pieces, with whether at least half of the others have that piece too."""
+        tokens = _TOKEN.findall(text)
+        words = _words_of(tokens)
+        others = [theirs for other, theirs in self._words.items() if other != name]
+        sharers = [0] * len(tokens)
+        for theirs in others:
+            for tag, start, end, _, _ in _changes(words, theirs):
+                if tag == "equal":
+                    sharers[start:end] = [count + 1 for count in sharers[start:end]]
+        runs = groupby(zip(tokens, sharers, strict=True), key=lambda pair: 2 * pair[1] >= len(others))
+        return [Piece("".join(token for token, _ in run), is_shared) for is_shared, run in runs]
 
 
 def _changes(first: list[str], second: list[str]) -> list[tuple[str, int, int, int, int]]:
     metric = Indel if len(first) * len(second) <= _MOST_PAIRS_OF_WORDS else Levenshtein
-    return list(metric.opcodes(list(map(_word_of, first)), list(map(_word_of, second))).as_list())
+    return list(metric.opcodes(first, second).as_list())
 
 
-def _word_of(token: str) -> str:
-    return fold(token) or token.strip()
+def _words_of(tokens: list[str]) -> list[str]:
+    return [fold(token) or token.strip() for token in tokens]
 
 
 def marked_excerpt(first: str, second: str | None) -> list[Piece]:

@@ -27,6 +27,7 @@ from dupwatch.web.waves import Contacts, Download, Family, Format
 
 Limit = Annotated[int, {"minimum": 1, "maximum": 1000}]
 Offset = Annotated[int, {"minimum": 0, "maximum": 10**12}]
+Cursor = Annotated[int | None, {"minimum": 0, "maximum": 10**12}]
 Seconds = Annotated[int, {"minimum": 1, "maximum": 60}]
 Duration = Annotated[str, {"pattern": "^[0-9]{1,9}[smhdw]?$", "description": "a duration such as 90s, 15m or 1d"}]
 
@@ -115,13 +116,13 @@ class Api:
         return Removed(removed)
 
     def search(
-        self, q: str, scope: str | None = None, limit: Limit = 20, before: Offset | None = None, seconds: Seconds = 2
+        self, q: str, scope: str | None = None, limit: Limit = 20, before: Cursor = None, seconds: Seconds = 2
     ) -> Found:
         """Posts by their words, a phone number, a link, an author or an id. Give `next` as `before` to go on."""
         return self._index.search(q, scope=scope, limit=limit, before=before, seconds=seconds)
 
     def author(
-        self, id: str, scope: str | None = None, limit: Limit = 100, before: Offset | None = None, seconds: Seconds = 2
+        self, id: str, scope: str | None = None, limit: Limit = 100, before: Cursor = None, seconds: Seconds = 2
     ) -> Authored:
         """An author's posts, newest first, and the clusters that they are in. Give `next` as `before` to go on."""
         return self._index.author(id, scope=scope, limit=limit, before=before, seconds=seconds)

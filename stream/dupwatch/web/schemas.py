@@ -61,7 +61,8 @@ def parameters_of(handler: Callable[..., Any]) -> dict[str, Parameter]:
     found = {}
     for name, parameter in inspect.signature(handler).parameters.items():
         schema = schema_of(hints[name], {})
-        found[name] = Parameter(schema.get("anyOf", [schema])[0], parameter.default is parameter.empty)
+        without_none = schema.pop("anyOf", [{}])[0] | schema
+        found[name] = Parameter(without_none, parameter.default is parameter.empty)
     return found
 
 

@@ -31,7 +31,7 @@ class Member(StoredPost):
 
     why: str
     pieces: list[Piece]  # of its excerpt, against the cluster's earliest
-    text_pieces: list[Piece]  # of its kept text; those that the cluster's earliest post has too are shared
+    text_pieces: list[Piece]  # of its kept text; those that most of the cluster's earliest posts have are shared
 
 
 @dataclass(frozen=True)
@@ -71,16 +71,14 @@ class Download:
 
 def family_of(cluster: Cluster, earliest: Sequence[StoredPost], page: Iterable[StoredPost]) -> Family:
     excerpt = next((post.excerpt for post in earliest if post.excerpt), "")
-    texts = [post.text for post in earliest if post.text]
+    sample = differences.Sample({post.id: post.text for post in earliest if post.text})
 
     def member(post: StoredPost) -> Member:
-        is_earliest = bool(earliest) and post.id == earliest[0].id
-        others = texts[1:] if is_earliest else texts[:1]
         return Member(
             **vars(post),
             why=differences.why(post),
             pieces=differences.marked_excerpt(excerpt, post.excerpt),
-            text_pieces=differences.marked_by_most(post.text or "", others),
+            text_pieces=sample.marked(post.id, post.text or ""),
         )
 
     members = list(map(member, page))

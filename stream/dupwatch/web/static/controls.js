@@ -1,6 +1,6 @@
 // Holds the page's one dialog, its buttons and its pagers.
 
-import { $, draw, element, figure } from "./dom.js";
+import { $, draw, element, figure, shortened } from "./dom.js";
 
 let resolveQuestion = null; // of the latest question
 
@@ -8,7 +8,7 @@ let resolveQuestion = null; // of the latest question
 export function ask({ title, text = "", effect = "", details = "", label, type = "text", value = "", yes }) {
   settleQuestion();
   $("question-title").textContent = title;
-  $("question-text").replaceChildren(element("span", {}, text.slice(0, 300)));
+  $("question-text").replaceChildren(element("span", {}, shortened(text)));
   $("question-effect").textContent = effect;
   $("question-details").replaceChildren(details);
   $("question-label").textContent = label;

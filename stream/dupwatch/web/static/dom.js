@@ -5,6 +5,7 @@ const CONTROLS = /[\u0000-\u0009\u000b-\u001f\u007f-\u009f\u202a-\u202e\u2066-\u
 export const $ = (id) => document.getElementById(id);
 export const figure = (number) => number.toLocaleString("en");
 export const counted = (number, one, many = `${one}s`) => `${figure(number)} ${number === 1 ? one : many}`;
+export const shortened = (text, most = 160) => (text.length > most ? `${text.slice(0, most)}…` : text);
 
 export function element(tag, attributes, ...children) {
   const made = document.createElement(tag);

@@ -57,6 +57,7 @@ function outcome({ posts, searched }, { cut_short, next }) {
 export function drawFound() {
   if (!finding) return;
   $("erase-author").hidden = !finding.author;
+  $("found-head").hidden = !finding.waves.size;
   draw("found-waves", [...finding.waves.values()], waveRow);
   draw("found", finding.posts.map(withListEntry), postItem);
 }

@@ -17,13 +17,13 @@ export function postItem(post) {
   return element("li", {}, textOf(post), element("div", { class: "note" }, ...about));
 }
 
-function textOf({ text, text_is_cut, excerpt, text_pieces, pieces }) {
+function textOf({ status, text, text_is_cut, excerpt, text_pieces, pieces }) {
   if (!text && !excerpt) return element("p", { class: "note" }, "No text was kept.");
   const marked = text ? text_pieces : pieces;
   const parts = marked?.map((piece) => element(piece.shared ? "span" : "mark", {}, piece.text)) ?? [text ?? excerpt];
-  const isAlike = parts.length === 1 && marked?.[0].shared;
+  const isDimmed = marked && (parts.length > 1 || status !== "original");
   const cut = text_is_cut ? element("em", { class: "note" }, " … the rest was not kept") : "";
-  return element("p", { class: marked && !isAlike ? "text marked" : "text", dir: "auto" }, ...parts, cut);
+  return element("p", { class: isDimmed ? "text marked" : "text", dir: "auto" }, ...parts, cut);
 }
 
 function listing({ id, scope, text, excerpt, entry }) {

@@ -2,10 +2,9 @@
 
 import { call } from "./api.js";
 import { button } from "./controls.js";
-import { counted, element } from "./dom.js";
+import { counted, element, shortened } from "./dom.js";
 
 const LONG_SECONDS = 60;
-const CHARACTERS_SHOWN = 300;
 
 // The element is filled in when the answer comes.
 export function previewOf(block) {
@@ -29,7 +28,7 @@ async function fill(preview, block) {
 
 function partsOf({ inside, outside, examples, warnings, cut_short, searched }, block) {
   const caught = block.cluster ? `${counted(inside, "post")} of this wave, and ${counted(outside, "post")} outside it` : counted(outside, "stored post");
-  const texts = examples.map((post) => (post.text ?? post.excerpt ?? `post ${post.id}`).slice(0, CHARACTERS_SHOWN));
+  const texts = examples.map((post) => shortened(post.text ?? post.excerpt ?? `post ${post.id}`));
   return [
     element("p", {}, `It would catch ${caught}.`),
     ...warnings.map((warning) => element("p", { class: "alarm" }, warning)),

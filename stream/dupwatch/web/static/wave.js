@@ -46,7 +46,8 @@ export async function refreshWave() {
   drawSummary(found);
   $("earliest-title").textContent = found.earliest?.status === "original" ? "The original" : "Its earliest stored post";
   draw("earliest", [found.earliest].filter(Boolean).map(withListEntry), postItem);
-  draw("members", found.members.map(withListEntry), postItem);
+  const copies = found.members.filter((member) => member.id !== found.earliest?.id);
+  draw("members", copies.map(withListEntry), postItem);
   pager.draw(found.members.length, pager.offset + pager.size < found.copies, found.copies);
   await refreshContacts(wave);
 }

@@ -2,11 +2,9 @@
 
 import { call } from "./api.js";
 import { Pager, reporting } from "./controls.js";
-import { $, addressOf, draw, element, figure } from "./dom.js";
+import { $, addressOf, draw, element, figure, shortened } from "./dom.js";
 import { badge } from "./lists.js";
 import { isShown } from "./wave.js";
-
-const CHARACTERS_SHOWN = 200;
 
 const pager = new Pager("waves-pager", 12, refreshWaves);
 
@@ -27,7 +25,7 @@ export async function refreshWaves() {
 }
 
 export function waveRow(wave) {
-  const start = wave.text?.slice(0, CHARACTERS_SHOWN) ?? wave.excerpt ?? `cluster ${wave.id}`;
+  const start = shortened(wave.text ?? wave.excerpt ?? `cluster ${wave.id}`);
   const text = (wave.scope ? `[${wave.scope}] ` : "") + start;
   const state = wave.listed ? `, ${wave.listed.kind}ed` : "";
   const attributes = {
