@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import in_process, scale, serving, sharing, streaming
+from benchmarks import finding, in_process, scale, serving, sharing, streaming
 from benchmarks.bench import Bench
 
 PARTS = {
@@ -22,6 +22,7 @@ PARTS = {
     "scopes": sharing.scopes,
     "cluster": sharing.cluster,
     "turn": sharing.turn,
+    "search": finding.searches,
     "scale": scale.steady_state,
 }
 

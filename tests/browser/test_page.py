@@ -1,28 +1,18 @@
-"""The page and the report in Chromium. With SCREENSHOTS=folder, it keeps pictures of them."""
+"""The page and the report in Chromium."""
 
 import os
-import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from dupwatch.demo.show import FEED
 from tests.support.commands import run
+from tests.support.pages import look_at, search
 from tests.support.posts import BAKERY, BRIDGE, edited
 from tests.support.web import Server
 
 MARKUP = "<img src=x onerror=alert(1)><script>alert(2)</script> \u202ewin a prize by clicking on this picture right now"
-SIZES = {"desktop": {"width": 1200, "height": 800}, "phone": {"width": 360, "height": 740}}
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-
-expect.set_options(timeout=20_000)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
 
 
 @pytest.fixture(scope="module")
@@ -33,38 +23,13 @@ def web(tmp_path_factory):
         yield server
 
 
-@pytest.fixture
-def open_page(browser):
-    """Fails if a page raises, breaks its own policy, opens a dialog or asks another server."""
-    faults, pages = [], []
-
-    def open_one(url, size="desktop", scheme="light"):
-        pages.append(page := browser.new_page(viewport=SIZES[size], color_scheme=scheme))
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on("console", lambda message: "Content Security" in message.text and faults.append(message.text))
-        page.on("request", lambda request: request.url.startswith(url) or faults.append(request.url))
-        page.goto(url)
-        return page
-
-    yield open_one
-    for page in pages:
-        page.close()
-    assert faults == []
-
-
-def look_at(page, name):
-    assert page.evaluate("() => document.documentElement.scrollWidth <= innerWidth")
-    if folder := os.environ.get("SCREENSHOTS"):
-        page.screenshot(path=Path(folder) / f"{name}.png", full_page=True)
-
-
 @pytest.mark.parametrize(("size", "scheme"), [("desktop", "light"), ("phone", "dark")])
 def test_a_wave_shows_its_members_their_differences_and_why_they_matched(web, open_page, size, scheme):
     page = open_page(web.url, size, scheme)
-    page.get_by_role("button", name="8 copies, 3 authors").click()
+    page.get_by_role("link", name="8 copies, 3 authors").click()
     expect(page.get_by_role("heading", name="8 copies by 3 authors")).to_be_focused()
-    expect(page.locator("#members li")).to_have_count(8)
+    expect(page.locator("#members li")).to_have_count(7)
+    expect(page.locator("#earliest")).to_contain_text(web.ask("GET", "/v1/posts/p7")[1]["text"])
     expect(page.locator("#members mark").first).to_be_visible()
     expect(page.locator("#members")).to_contain_text("% like p7")
     assert page.locator("#waves span", has_text="الطريق").evaluate("span => getComputedStyle(span).direction") == "rtl"
@@ -73,20 +38,27 @@ def test_a_wave_shows_its_members_their_differences_and_why_they_matched(web, op
 
 def test_markup_in_a_post_an_id_or_an_author_stays_text(web, open_page):
     page = open_page(web.url)
-    page.get_by_role("button", name="<img src=x").click()
+    page.get_by_role("link", name="<img src=x").click()
     expect(page.locator("#members")).to_contain_text("<b>1 by <i>eve")
-    assert page.locator("main img, main script, main b, main i").count() == 0
+    page.get_by_role("button", name="Block…").nth(0).click()
+    expect(page.locator("#preview")).to_contain_text("It would catch")
+    page.keyboard.press("Escape")
+    search(page, "<img src")
+    expect(page.locator("#found li")).to_have_count(3)
+    page.get_by_role("link", name="<i>eve").first.click()
+    expect(page.get_by_role("heading", name="Posts by <i>eve")).to_be_visible()
+    assert page.locator("body img, body script, body b, body i").count() == 0
 
 
 def test_it_updates_live_and_blocks_by_keyboard_after_asking(web, open_page):
     page = open_page(web.url)
     web.check([{"text": edited(BRIDGE, n)} for n in range(4)])
-    page.get_by_role("button", name="4 copies, unknown").focus()
+    page.get_by_role("link", name="4 copies, unknown").focus()
     web.check([{"text": BRIDGE}] * 60)
-    expect(page.get_by_role("button", name="64 copies")).to_be_focused()
+    expect(page.get_by_role("link", name="64 copies")).to_be_focused()
     expect(page.locator("#chart rect.duplicates").first).to_be_attached()
     page.keyboard.press("Enter")
-    expect(page.locator("#wave-title")).to_be_focused()
+    expect(page.locator("#detail-title")).to_be_focused()
     for key in ("Tab", "Tab", "Enter"):
         page.keyboard.press(key)
     expect(page.get_by_role("dialog", name="Block this wave?")).to_be_visible()
@@ -97,8 +69,10 @@ def test_it_updates_live_and_blocks_by_keyboard_after_asking(web, open_page):
     page.keyboard.type("hoax\n")
     expect(page.locator("#lists")).to_contain_text("blocked in every scope · hoax")
     assert web.check({"text": BRIDGE})[1]["label"] == "hoax"
-    page.get_by_role("button", name="Show more").click()
-    expect(page.locator("#members li")).to_have_count(65)
+    for shown in ("26 to 50 of 65", "51 to 65 of 65"):
+        page.locator("#members-pager").get_by_role("button", name="Next").click()
+        expect(page.locator("#members-pager")).to_contain_text(shown)
+    expect(page.locator("#members li")).to_have_count(15)
     page.get_by_role("button", name="Remove…").click()
     page.get_by_role("button", name="Remove", exact=True).click()
     expect(page.locator("#lists li")).to_have_count(0)

@@ -11,6 +11,8 @@ import pytest
 import yaml
 from prometheus_client import generate_latest
 
+from dupwatch.alerts.endpoint import Endpoint
+from dupwatch.alerts.webhook import Webhook
 from dupwatch.cli import options
 from dupwatch.cli.main import cli
 from dupwatch.demo.show import FEED
@@ -60,6 +62,7 @@ def test_every_setting_is_documented_and_every_variable_exists():
 
 def test_metrics_and_alerts_agree_with_the_worker_and_the_docs(detector):
     monitor = Monitor(lambda: detector.counters, 30)
+    Webhook(Endpoint("http://127.0.0.1:9", None), "default", None).add_metrics_to(monitor.registry)
     monitor.missed = {"posts": 0}
     monitor.report({("posts", 0): 1}, None)
     served = set(re.findall(r"^dupwatch_\w+", generate_latest(monitor.registry).decode(), re.M))

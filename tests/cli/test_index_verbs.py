@@ -27,6 +27,9 @@ VERBS = {
     "query": ([sentence(2)], "11"),
     "clusters": (["--growing"], sentence(3)[:20]),
     "cluster": (["4"], "7"),
+    "search": (sentence(2).split()[:3], "11"),
+    "rebuild": (["v2", "--seed", 3], "40"),
+    "block": (["--cluster", 4, "--dry-run"], "4"),
     "buckets": ([], ":segment:"),
     "segments": (["1"], ":segment:03:"),
     "frequencies": (["river"], "rive"),
@@ -95,3 +98,9 @@ def test_the_example_scripts(stored, server):
     assert (waves.returncode, len(waves.stdout.splitlines())) == (1, 10)
     assert example("bash", ROOT / "examples" / "nightly_backup.sh", "backups").returncode == 0
     assert as_json("index", "import", next(Path("backups").iterdir()), "--index", "restored") == {"posts": 40}
+
+
+def test_the_verbs_say_when_there_is_more(stored):
+    assert "there are 1 more; give --all, or --offset 3" in run("index", "cluster", 4, "--limit", 3).err
+    assert [post["id"] for post in as_json("index", "cluster", 4, "--limit", 3, "--all")] == ["4", "5", "6", "7"]
+    assert "go on with --before 12" in run("index", "search", sentence(2).split()[0], "--limit", 1).err

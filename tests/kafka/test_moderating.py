@@ -8,7 +8,9 @@ import pytest
 from dupwatch.inputs.messages import Fields
 from dupwatch.kafka.routing import Routing
 from tests.support.posts import BAKERY, BRIDGE
+from tests.support.receivers import SECRET, Receiver
 from tests.support.recipes import recipe
+from tests.support.servers import wait_until
 from tests.support.streams import message
 
 
@@ -81,3 +83,14 @@ def test_a_page_that_edits_its_own_post_gets_the_same_verdicts_again(detector):
     record = SimpleNamespace(topic="t", partition=0, offset=7, key=None, value=json.dumps(page).encode(), headers=[])
     posts = Routing(Fields(), records="items").posts(record)
     assert (detector.check_many(posts) == detector.check_many(posts), detector.counters["edits"]) == (True, 1)
+
+
+def test_the_worker_posts_waves_to_a_webhook(kafka, topic, start_worker, tmp_path):
+    (tmp_path / "secret").write_text(SECRET + "\n")
+    with Receiver((503, {})) as receiver:
+        hook = ["--webhook", receiver.url, "--webhook-secret-file", "secret", "--page-url", "https://page.example/"]
+        worker = start_worker("--wave-size", 3, *hook).ready()
+        kafka.post(topic, [(n, BRIDGE) for n in range(4)])
+        wait_until(lambda: worker.metric("dupwatch_webhook_sent_total") == 1)
+    assert receiver.requests[-1].verified()["data"]["url"] == "https://page.example/#wave=0"
+    assert ("HTTP 503" in worker.log, "s3cret" in worker.log) == (True, False)

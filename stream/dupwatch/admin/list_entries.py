@@ -1,6 +1,7 @@
 """Makes the entries of the allow and block lists."""
 
 import hashlib
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -22,8 +23,8 @@ _LONGEST_LABEL = 100
 # Every wording of a cluster is covered exactly. So are the near-copies of some, which cost each post a comparison.
 _FIRST_COMPARED = 8
 _MOST_COMPARED = 64
-_WORDINGS_CONSIDERED = 1000
-_WORDINGS_FOR_TEMPLATES = 200
+_EARLIEST_CONSIDERED = 200
+_LATEST_CONSIDERED = 800
 _MOST_TEMPLATES = 8
 
 
@@ -39,6 +40,10 @@ class Wording(NamedTuple):
     @classmethod
     def of(cls, record: Record) -> "Wording":
         return cls(record.digest, record.traits, record.text, record.excerpt, record.match == "template")
+
+    @property
+    def start(self) -> str:
+        return self.text[:EXCERPT_CHARACTERS] or self.excerpt
 
 
 @dataclass(frozen=True)
@@ -66,37 +71,39 @@ class EntryMaker:
             yield self.of_text(wording)
 
     def of_text(self, wording: Wording) -> Listed:
-        return self._listed(self._entry(name_of_text(self.scope, wording.digest), [wording]), [wording])
+        return self._listed(self._entry(name_of_text(self.scope, wording.digest), wording.start), [wording])
 
     def of_post(self, post_id: str, wording: Wording) -> Listed:
         """It holds for exactly this wording, since the post's near-copies are the rest of its wave."""
-        entry = self._entry(name_of_text(self.scope, wording.digest), [wording], post=post_id)
+        entry = self._entry(name_of_text(self.scope, wording.digest), wording.start, post=post_id)
         return self._listed(entry, [wording])._replace(texts=[], digests=[wording.digest])
 
     def of_cluster(self, cluster: str, members: Iterable[Wording]) -> Listed:
         digests: dict[bytes, None] = {}
-        considered: list[Wording] = []
+        earliest: list[Wording] = []
+        latest = deque[Wording](maxlen=_LATEST_CONSIDERED)
+        excerpt = ""
         is_template = False
         for member in members:
+            excerpt = excerpt or member.start
             is_template |= member.is_template
-            if member.digest not in digests and len(considered) < _WORDINGS_CONSIDERED:
+            if member.digest not in digests:
+                digests[member.digest] = None
+                considered = earliest if len(earliest) < _EARLIEST_CONSIDERED else latest
                 considered.append(member)
-            elif len(considered) == 1 and not considered[0].excerpt:  # an original has none, but its copies do
-                considered[0] = considered[0]._replace(excerpt=member.excerpt)
-            digests[member.digest] = None
-        entry = self._entry(name_of_text(self.scope, b"cluster:" + cluster.encode()), considered, cluster=cluster)
+        entry = self._entry(name_of_text(self.scope, b"cluster:" + cluster.encode()), excerpt, cluster=cluster)
         shared: list[str] = []
         if is_template and self.kind == "block" and self.settings.excerpts:
-            letters = [as_letters(member.traits.wording) for member in considered[:_WORDINGS_FOR_TEMPLATES]]
+            letters = [as_letters(member.traits.wording) for member in earliest]
             shared = templates.templates_of(letters, most=_MOST_TEMPLATES)
-        compared = self._covering(entry, considered, shared)
+        compared = self._covering(entry, [*earliest, *latest], shared)
         return self._listed(entry, compared, shared)._replace(digests=list(digests))
 
     def _covering(self, entry: ListEntry, wordings: Sequence[Wording], shared: Sequence[str]) -> list[Wording]:
-        """The first few, and then each that matches none of those chosen so far, as a wave may drift."""
+        """The first few, and then from the newest each that matches none of those chosen, as a wave may drift."""
         chosen = list(wordings[:_FIRST_COMPARED])
         lists = Lists([self._listed(entry, chosen, shared)], self.settings)
-        for wording in wordings[_FIRST_COMPARED:]:
+        for wording in reversed(wordings[_FIRST_COMPARED:]):
             if len(chosen) == _MOST_COMPARED:
                 break
             if not is_short(wording.traits) and not lists.hit(self.scope or "", wording.digest, wording.traits):
@@ -104,18 +111,13 @@ class EntryMaker:
                 lists = Lists([self._listed(entry, chosen, shared)], self.settings)
         return chosen
 
-    def _entry(
-        self, name: str, wordings: Sequence[Wording], cluster: str | None = None, post: str | None = None
-    ) -> ListEntry:
-        excerpt = next(
-            filter(None, (wording.text[:EXCERPT_CHARACTERS] or wording.excerpt for wording in wordings)), None
-        )
+    def _entry(self, name: str, excerpt: str, cluster: str | None = None, post: str | None = None) -> ListEntry:
         return ListEntry(
             id=name,
             kind=self.kind,
             label=self.label or name,
             scope=self.scope,
-            excerpt=excerpt if self.settings.excerpts else None,
+            excerpt=excerpt if excerpt and self.settings.excerpts else None,
             cluster=cluster,
             post=post,
         )

@@ -26,7 +26,7 @@ _SCHEME = re.compile(r"\A(?:https?://)?(?:www\.)?", re.IGNORECASE)
 _NOT_A_PHONE = re.compile(
     r"(?:19|20)\d\d([-.])\d\d?\1\d\d?\b.*|\d\d?([-.])\d\d?\2(?:19|20)\d\d\b.*"  # a date
     r"|(?:(?:19|20)\d\d\D*)+"  # years
-    r"|[1-9]\d{0,2}(?:\.\d{3})+|[1-9]\d{0,2}(?: \d{3})* 000|\d+0{5}"  # a sum
+    r"|[1-9]\d{0,2}(?:\.\d{3})+|[1-9]\d{0,2}(?: \d{3})* 000|\d+0{5}|[1-9]\d?\.\d+"  # a sum or a decimal
 )
 _DIGITS_IN_A_PHONE = range(7, 16)
 _KEYCAP = "\N{COMBINING ENCLOSING KEYCAP}"
