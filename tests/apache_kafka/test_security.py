@@ -87,7 +87,9 @@ def test_oauth_by_client_credentials_and_by_a_token_file(kafka, topic, start_wor
     (flags, granted), address = token_endpoint, kafka.server.listeners["SASL_SSL"]
     trust = ["--kafka-ca-file", kafka.server.folder / "ca.pem"]
     secret = os.environ | {"DUPWATCH_KAFKA_PASSWORD": KAFKA_PASSWORD + "\n"}
-    worker = start_worker(*flags, *trust, "--verbose", brokers=address, env=secret).ready()
+    worker = start_worker(
+        *flags, *trust, "--kafka-sasl-extension", "logicalCluster=lkc-1", "--verbose", brokers=address, env=secret
+    ).ready()
     (tmp_path / "token").write_text(token(600) + "\n")
     send = ["send", "-", "--brokers", address, "--topic", topic, *trust, "--kafka-token-file", "token"]
     run(*send, stdin=jsonl(mixed(4)))

@@ -213,7 +213,7 @@ def test_a_time_that_python_cannot_hold_does_not_spoil_a_parquet_file(value, kin
         ('<row a="1"/>\n<row a="2"/>\n', "XML"),
         ("<!DOCTYPE html><title>a</title>", "HTML"),
         ("-- dump\nINSERT INTO posts VALUES (1, 'a');\n", "SQL"),
-        ("From ann@example.org Mon Nov  6 10:00:00 2023\nSubject: a\n", "mailbox"),
+        ("From ann@example.org Mon Nov  6 10:00:00 2023\n", "--format mail"),
         ("- id: 1\n  text: a\n", "YAML"),
         ("{'id': 1, 'text': 'a'}\n", "Python"),
         ("\x7fELF\x02\x01\x01\0\0\0\0\0\0\0\0\0\x03\0>\0\x01\0\0\0a", "binary"),
@@ -256,8 +256,8 @@ _values = st.recursive(_keys | st.none(), lambda inner: st.dictionaries(_keys, i
     st.integers(1, 9),
 )
 def test_streamed_records_are_those_of_the_whole_document(document, path, size):
-    found = documents.json_rows(documents.within(documents.tokens(pieces(json.dumps(document, indent=1), size)), path))
-    assert [row.value for row in found] == records_in(document, path)
+    found = documents.rows_within(documents.tokens(pieces(json.dumps(document, indent=1), size)), path)
+    assert [row.value for row in found] == [record for record, _ in records_in(document, path)]
 
 
 def test_a_nested_record_has_its_own_line_and_a_cut_export_says_so():

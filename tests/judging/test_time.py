@@ -6,8 +6,10 @@ from datetime import UTC, datetime
 
 import pytest
 
-from dupwatch import Detector, Index, NotFoundError, Post
+from dupwatch import Detector, Index, NotFoundError, Post, SettingsError
+from dupwatch.inputs.messages import Fields
 from dupwatch.support import times
+from dupwatch.support.time_formats import checked_format
 from tests.support.posts import BAKERY, BRIDGE, distinct, edited, sentence
 
 DAY, START = 86400, 1_500_000_000
@@ -175,6 +177,23 @@ def test_the_clock_of_a_host_decides_nothing(start_redis, monkeypatch, days, rig
         "10 Oct 2018 21:19:24 +0100",
         "Wed Oct 10 20:19:24 +0000 2018",
         "Wed Oct 10 22:19:24 +0200 2018",
+        "Wed, 10 Oct 2018 12:19:24 -08:00",
+        "Wed, 10 Oct 18 20:19:24 +0000",
+        "Wed, 10 Oct 2018 22:19:24 +0200 (CEST)",
+        "Wed, 10 Oct 2018 20:19:24 GMT (UTC)",
+        "Wed Oct 10 2018 12:19:24 GMT-0800 (Pacific Standard Time)",
+        "Thu Oct 11 2018 01:49:24 GMT+0530 (India Standard Time)",
+        "Wed Oct 10 13:19:24 PDT 2018",
+        "Wednesday, October 10th, 2018 at 8:19:24\u202fp.m.",
+        "8:19:24 PM October 10, 2018",
+        "Oct 11, 2018, 12:19:24 AM UTC+4",
+        "10/Oct/2018:13:19:24 -0700",
+        "10-Oct-2018 20:19:24.000",
+        "2018.10.10 20:19:24",
+        "2018-10-10 22:19:24 +0200 CEST",
+        "2018-10-10T22:19:24+02:00[Europe/Paris]",
+        "2018年10月10日 20:19:24",
+        "10/10/2018 8:19:24 PM",
         1539202764,
         "1539202764.000100",
         1539202764000,
@@ -192,7 +211,16 @@ def test_ways_to_state_a_time(value):
         ("03/04/2024 10:00", "day or the month"),
         ("20240304", "date or an epoch"),
         ("Wed, 10 Oct 2018 16:19:24 IST", "no standard zone"),
-        ("10 Oct 18 16:19:24 +0000", "not a time"),
+        (20240304, "date or an epoch"),
+        (20240304101500.0, "date or an epoch"),
+        ("03/02/2026 12:00", "--time-format dmy or mdy"),
+        ("25/02/26", "--time-format dmy or ymd"),
+        ("31/02/2026", "not a time"),
+        ("3 Mar 2026 09:00 or so", "no standard zone"),
+        ("3 Mar 2026 09:00 +0100 and later", "not a time"),
+        ("3 Mar 2026 13:00 PM", "not a time"),
+        ("3 Mar 2026 09:00 -08:75", "not a time"),
+        ("March 2026", "not a time"),
         ("yesterday", "not a time"),
         ("2024-13-01", "not a time"),
         (float("inf"), "epoch"),
@@ -204,3 +232,33 @@ def test_ways_to_state_a_time(value):
 def test_other_times_are_refused_with_the_cause(detector, value, cause):
     verdict = detector.check("a", BRIDGE, time=value)
     assert (verdict.status, cause in verdict.reason) == ("invalid", True)
+
+
+@pytest.mark.parametrize(
+    ("value", "time_format", "expected"),
+    [
+        ("25/02/2026 12:00", None, "2026-02-25T12:00"),
+        ("3/25/2026 9:14 PM", None, "2026-03-25T21:14"),
+        ("3/25/26 12 am", None, "2026-03-25T00:00"),
+        ("March 3, 2026 9:00 PM", None, "2026-03-03T21:00"),
+        ("03/02/2026 12:00", "dmy", "2026-02-03T12:00"),
+        ("03.02.26", "MDY", "2026-03-02T00:00"),
+        ("2026-02-03", "dmy", "2026-02-03T00:00"),
+        (20260301, "ymd", "2026-03-01T00:00"),
+        (20260301, "%Y%m%d", "2026-03-01T00:00"),
+        (20260301, "epoch", "1970-08-23T11:51"),
+        ("03|02|2026 12h00", "%d|%m|%Y %Hh%M", "2026-02-03T12:00"),
+    ],
+)
+def test_the_order_of_day_and_month(value, time_format, expected):
+    fields = Fields(time="at", time_format=time_format and checked_format(time_format))
+    post = fields.post({"text": "a", "at": value}, "id", None)
+    assert times.spelt(times.moment(times.milliseconds(post.time))).startswith(expected)
+
+
+def test_a_stated_order_is_never_turned_round_and_a_bad_format_is_refused():
+    with pytest.raises(ValueError, match="not a time"):
+        times.milliseconds("3/25/2026", "dmy")
+    for time_format in ("dd/mm/yyyy", "%H:%M", "%Q %Y", "%Y %Y"):
+        with pytest.raises(SettingsError, match="time_format"):
+            checked_format(time_format)

@@ -1,12 +1,15 @@
 """The worker's recipes, and what else it offers a consumer."""
 
+import http.client
 import json
 from types import SimpleNamespace
 
 import pytest
 
 from dupwatch.inputs.messages import Fields
+from dupwatch.kafka.monitoring import Monitor, serve
 from dupwatch.kafka.routing import Routing
+from dupwatch.servers.tansu import free_port
 from tests.support.posts import BAKERY, BRIDGE
 from tests.support.receivers import SECRET, Receiver
 from tests.support.recipes import recipe
@@ -94,3 +97,14 @@ def test_the_worker_posts_waves_to_a_webhook(kafka, topic, start_worker, tmp_pat
         wait_until(lambda: worker.metric("dupwatch_webhook_sent_total") == 1)
     assert receiver.requests[-1].verified()["data"]["url"] == "https://page.example/#wave=0"
     assert ("HTTP 503" in worker.log, "s3cret" in worker.log) == (True, False)
+
+
+def test_the_workers_probes_answer_head():
+    monitor, port = Monitor(dict, 30), free_port()
+    serve(monitor, str(port))
+    answers = []
+    for path in ("/healthz", "/readyz"):
+        connection = http.client.HTTPConnection("127.0.0.1", port)
+        connection.request("HEAD", path)
+        answers.append(connection.getresponse().status)
+    assert answers == [200, 503]

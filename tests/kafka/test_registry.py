@@ -1,6 +1,8 @@
 """Messages made by confluent-kafka's own serializers."""
 
+import base64
 import importlib
+import io
 import json
 import os
 import subprocess
@@ -9,20 +11,26 @@ import uuid
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
+import fastavro
 import pytest
 from confluent_kafka import schema_registry as confluent
 from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import SerializationContext
+from google.protobuf.any_pb2 import Any
+from google.protobuf.timestamp_pb2 import Timestamp
 
 from dupwatch import ServerError
 from dupwatch.inputs.messages import Fields
+from dupwatch.inputs.registry import protobuf
 from dupwatch.inputs.registry.client import Registry
 from dupwatch.inputs.registry.framing import Schemas
+from dupwatch.inputs.registry.schema import Schema
 from dupwatch.kafka.routing import Routing
 from dupwatch.support import times
 from tests.support import registries, servers
+from tests.support.commands import run
 from tests.support.posts import BAKERY, BRIDGE
 from tests.support.streams import message
 
@@ -195,3 +203,127 @@ def test_a_worker_waits_for_the_registry_and_reads_evolved_schemas_of_several_ty
     }
     (letter,) = kafka.wait_for(f"{topic}.dead", 1)
     assert (b"schema 99" in dict(letter.headers)["dupwatch.reason"], "s3cret" in worker.log) == (True, False)
+
+
+def framed_as(registry, schema, data, subject="t-value"):
+    return {"value": b"\0" + client_of(registry).register_schema(subject, schema).to_bytes(4) + data}
+
+
+def avro_bytes(schema, value):
+    fastavro.schemaless_writer(stream := io.BytesIO(), json.loads(schema), value)
+    return stream.getvalue()
+
+
+def test_a_top_level_union_of_references(registry):
+    client, types = client_of(registry), {"Like": avro("Like", id="int"), "Said": avro("Said", id="int", text="string")}
+    for name, text in types.items():
+        client.register_schema(name, confluent.Schema(text, "AVRO"))
+    union = confluent.Schema(
+        json.dumps(list(types)), "AVRO", [confluent.SchemaReference(name, name, 1) for name in types]
+    )
+    serializer = AvroSerializer(client, union, conf=BY_TOPIC)
+    assert posts_in(registry, sent(serializer, {"id": 7, "text": BRIDGE}))[0].text == BRIDGE
+
+
+def test_avro_with_a_wrong_default_a_decimal_id_and_unread_fields_beyond_python(stand_in):
+    stated = json.loads(
+        avro(
+            id={"type": "bytes", "logicalType": "decimal", "precision": 30, "scale": 0},
+            text="string",
+            until={"type": "long", "logicalType": "timestamp-micros"},
+            day={"type": "int", "logicalType": "date"},
+            token={"type": "string", "logicalType": "uuid"},
+            note="string",
+        )
+    )
+    stated["fields"][1]["default"] = None
+    plain = avro(id="bytes", text="string", until="long", day="int", token="string", note="bytes")
+    value = {
+        "id": (10**25).to_bytes(12),
+        "text": BRIDGE,
+        "until": 2**63 - 1,
+        "day": 2**31 - 1,
+        "token": "",
+        "note": b"\xff",
+    }
+    (post,) = posts_in(
+        stand_in, framed_as(stand_in, confluent.Schema(json.dumps(stated), "AVRO"), avro_bytes(plain, value))
+    )
+    assert (post.id, post.text) == (str(10**25), BRIDGE)
+
+
+@pytest.mark.parametrize("is_compiled", [False, True])
+def test_protobuf_with_built_in_imports_a_decimal_id_and_unread_fields_beyond_python(stand_in, is_compiled):
+    source = """syntax = "proto3";
+        import "confluent/meta.proto"; import "confluent/type/decimal.proto"; import "google/type/date.proto";
+        import "google/protobuf/any.proto"; import "google/protobuf/timestamp.proto";
+        message Post { confluent.type.Decimal id = 1; string text = 2 [(confluent.field_meta) = {tags: ["PII"]}];
+                       google.protobuf.Timestamp until = 3; repeated google.protobuf.Any extras = 4;
+                       google.type.Date day = 5; Post reply = 6; }"""
+    if is_compiled:
+        source = base64.b64encode(protobuf._compile([Schema("", source)])[protobuf._MAIN].SerializeToString()).decode()
+
+    def field(number, data):
+        return bytes([number << 3 | 2, len(data)]) + data
+
+    far = field(3, Timestamp(seconds=2**60).SerializeToString())
+    unknown = field(4, Any(type_url="types.example/Unknown", value=b"x").SerializeToString())
+    data = b"\0" + field(1, field(1, b"\x04\xd2")) + field(2, b"hello") + far + unknown + field(6, far)
+    made = framed_as(stand_in, confluent.Schema(source, "PROTOBUF"), data)
+    assert [(post.id, post.text) for post in posts_in(stand_in, made)] == [("1234", "hello")]
+    assert "time field 'until' is missing" in posts_in(stand_in, made, Fields(time="until"))[0].reason
+
+
+def test_the_last_header_counts(stand_in):
+    made = sent(AvroSerializer(client_of(stand_in), avro(text="string"), conf=BY_TOPIC | IN_HEADER), {"text": BRIDGE})
+    made["headers"].insert(0, ("__value_schema_id", b"\0\0\0\0\x63"))
+    assert posts_in(stand_in, made)[0].text == BRIDGE
+
+
+def test_an_id_is_looked_up_with_its_subject_and_else_without(stand_in):
+    schema = avro(text="string")
+    by_topic, by_type = (
+        framed_as(stand_in, confluent.Schema(schema, "AVRO"), avro_bytes(schema, {"text": BRIDGE}), subject)
+        for subject in ("t-value", "Post")
+    )
+    stand_in.forbids = lambda path: "/ids/" in path and "subject=t-value" not in path
+    assert posts_in(stand_in, by_topic)[0].text == BRIDGE
+    stand_in.forbids = lambda path: "subject=" in path
+    assert posts_in(stand_in, by_type)[0].text == BRIDGE
+
+
+def test_a_login_that_is_forbidden_everything_makes_no_dead_letter(stand_in):
+    stand_in.register("s", {"schema": '"string"'})
+    registry = Registry(stand_in.url, forbidden_seconds=0)
+    stand_in.forbids = lambda path: registry.retries < 2
+    assert (registry.get("schemas/ids/1")["schema"], registry.retries) == ('"string"', 2)
+
+
+def test_a_forbidden_schema_makes_dead_letters_that_can_be_resent(kafka, topic, start_worker, stand_in):
+    made = sent(
+        AvroSerializer(client_of(stand_in), avro(id="int", text="string"), conf=BY_TOPIC), {"id": 1, "text": BRIDGE}
+    )
+    stand_in.forbids = lambda path: "/ids/" in path
+    no_memory = "from dupwatch.inputs.registry import framing\nframing._UNKNOWN_SECONDS = 0"
+    start_worker("--schema-registry", stand_in.url, "--registry-forbidden-wait", "1s", patch=no_memory).ready()
+    kafka.send(topic, [made, message(2, BRIDGE)])
+    assert b"HTTP 403" in dict(kafka.wait_for(f"{topic}.dead", 1)[0].headers)["dupwatch.reason"]
+    stand_in.forbids = lambda path: False
+    run("dead", "resend", "--brokers", kafka.address, "--topic", topic)
+    assert kafka.verdicts(topic, 2)["1"]["duplicate_of"] == "2"
+
+
+@pytest.mark.parametrize(
+    ("made", "setting"),
+    [
+        (
+            {"value": b"\x02\x0ahello", "headers": [("apicurio.value.globalId", (7).to_bytes(8))]},
+            "headers.enabled=false",
+        ),
+        ({"value": b"\0" + (7).to_bytes(8) + b"\x0ahello"}, "as-confluent=true"),
+        ({"value": b"\0" + (7).to_bytes(4) + b"\x06\x0a\x04Post\x12\x01a"}, "send-type-ref=false"),
+    ],
+)
+def test_apicurios_own_framing_is_named_with_the_setting_that_helps(stand_in, made, setting):
+    (refusal,) = posts_in(stand_in, made)
+    assert ("Apicurio's own framing" in refusal.reason, setting in refusal.reason) == (True, True)

@@ -6,7 +6,7 @@ import ssl
 import threading
 import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 from dupwatch.servers.tansu import free_port
 from tests.support.servers import ROOT, Server
@@ -18,6 +18,7 @@ class StandIn(ThreadingHTTPServer):
     def __init__(self, login=None, tls_folder=None):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.login, self.is_away, self.schemas = login, False, []
+        self.forbids = lambda path: False
         if tls_folder:
             context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile=tls_folder / "ca.pem")
             context.load_cert_chain(tls_folder / "server.pem")
@@ -56,6 +57,7 @@ class _Handler(BaseHTTPRequestHandler):
             wanted = (
                 {"subject": steps[1], "version": steps[-1]} if steps[0] == "subjects" else {steps[1][:-1]: steps[-1]}
             )
+            wanted |= {name: value for name, value in parse_qsl(urlsplit(self.path).query) if name == "subject"}
             return [found for found in self.server.schemas if all(str(found.get(key)) == wanted[key] for key in wanted)]
 
         self._answer(find)
@@ -66,6 +68,8 @@ class _Handler(BaseHTTPRequestHandler):
             login and self.headers["Authorization"] != f"Basic {base64.b64encode(login).decode()}"
         ):
             return self.send_error(503 if self.server.is_away else 401)
+        if self.server.forbids(self.path):
+            return self.send_error(403)
         found = find(list(map(unquote, urlsplit(self.path).path.strip("/").split("/"))))
         body = json.dumps(found[0] if found else {"error_code": 40403, "message": "not found"}).encode()
         self.send_response(200 if found else 404)

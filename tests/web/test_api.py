@@ -183,3 +183,11 @@ def test_concurrent_requests_share_batches_until_the_queue_is_full(detector, mon
     *answers, refused = asyncio.run(ask())
     assert (sizes, [verdict.copies for (verdict,) in answers]) == ([30], list(range(1, 31)))
     assert (refused.status, "queue is full" in str(refused)) == (503, True)
+
+
+def test_the_probes_answer_head(web):
+    assert [web.ask("HEAD", path) for path in ("/healthz", "/readyz")] == [(200, "")] * 2
+
+
+def test_an_event_that_changes_no_text_is_skipped(web):
+    assert web.check({"id": 1, "text": "__debezium_unavailable_value"})[1]["status"] == "skipped"

@@ -17,6 +17,7 @@ _OPTIONAL = regex.compile(
 )
 _MANY_MARKS = regex.compile(r"[\p{M}\uff9e\uff9f]{30}")  # the last two become marks
 _JOINER = "\N{COMBINING GRAPHEME JOINER}"
+_BLANKS = ("\N{BRAILLE PATTERN BLANK}", "\N{MUSICAL SYMBOL NULL NOTEHEAD}")  # signs that show as a space
 _SHORT_TEXT = 300
 # It stands for 18 characters, so a text that is made of it would cost as much as a far longer one.
 _LONGEST_LIGATURE = "\ufdfa"
@@ -124,6 +125,8 @@ def normalised(text: str) -> str:
         return text
     if not text.isprintable():
         text = INVISIBLE.sub("", text)
+    for blank in _BLANKS:
+        text = text.replace(blank, " ")
     if text.count(_LONGEST_LIGATURE) > _MOST_LIGATURES + len(text) // 20:
         *spelt_out, rest = text.split(_LONGEST_LIGATURE, _MOST_LIGATURES)
         text = _LONGEST_LIGATURE.join([*spelt_out, rest.replace(_LONGEST_LIGATURE, " ")])

@@ -24,7 +24,7 @@ _UNSEEN = ("script", "style", "template")
 _VOID = ("br", "hr", "img", "link", "meta", "wbr")
 # The parser takes quadratic time over tags and quotes that never close, so it gets only those that do.
 _TAG = re.compile(
-    rf"""(</?(?=[a-z])(?:{ELEMENTS}|o:p|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
+    rf"""(</?(?=[a-z])(?:{ELEMENTS}|o:p|mx-reply|{"|".join(_UNSEEN)})(?:(?=\s[^<>]*?(?:=|\bhidden\b))"""
     r"""(?:[^<>=]|=\s*+(?:"[^"<]*+"|'[^'<]*+'|[^\s"'<>=]++))*+|\s*+/?)>|<!doctype [^<>]*+>)""",
     re.IGNORECASE,
 )
@@ -39,8 +39,13 @@ def unescaped(text: str) -> str:
     """Twice, since feeds often escape text that was escaped already."""
     for _ in range(2):
         if "&" in text:
-            text = html.unescape(_LONG_NUMBER_ENTITY.sub(" ", text))
+            text = html.unescape(without_long_entities(text))
     return text
+
+
+def without_long_entities(text: str) -> str:
+    """They name no character, and Python refuses to read a very long number."""
+    return _LONG_NUMBER_ENTITY.sub(" ", text)
 
 
 def rendered(text: str) -> str:

@@ -4,6 +4,8 @@ import re
 
 import regex
 
+from dupwatch.cleaning import fancy_text
+
 # Whatever encoding was mistaken, each character of the original has become two or more of these.
 _MAYBE_MOJIBAKE = re.compile(r"[\xa0-\u045f\u221a][\x80-\u04ff\u2010-\u25ff]")
 _MOST_GARBLED_PARTS = 200
@@ -24,7 +26,7 @@ def unmasked(text: str) -> str:
             text = _without_mojibake(text)
         if "\u202e" in text:
             text = _OVERRIDDEN.sub(_as_shown, text)
-        text = _INDICATORS.sub(_as_letters, text)
+        text = fancy_text.decoded(_INDICATORS.sub(_as_letters, text))
     return text if text.isprintable() and "§" not in text else _COLOUR.sub("", text)
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from dupwatch.cleaning import addresses, markup
+from dupwatch.cleaning import addresses, markup, mentions
 from dupwatch.cleaning.addresses import UNSPACED
 from dupwatch.cleaning.characters import INVISIBLE, normalised
 from dupwatch.cleaning.obfuscation import unmasked
@@ -50,17 +50,19 @@ def signs_in(text: str) -> str:
 
 
 def _visible_text(text: str) -> str:
-    return markup.rendered(normalised(unmasked(markup.unescaped(text))))
+    return markup.rendered(mentions.with_links_as_mentions(normalised(unmasked(markup.unescaped(text)))))
 
 
 def _without_addresses(text: str, keep_links: bool, keep_mentions: bool) -> str:
     def for_mention(mention: re.Match[str]) -> str:
-        return addresses.token(mention[0].casefold()) if keep_mentions else " "
+        return addresses.token(mentions.one_spelling(mention[0])) if keep_mentions else " "
 
     for_link: addresses.Replacement = addresses.page_token if keep_links else " "
     text = addresses.replace_links(text, for_link)
     if "/" in text and _BARE_LINK_HINT.search(text):
         text = _BARE_LINK.sub(for_link, text)
+    if ("u/" in text or ("@" in text and ":" in text)) and mentions.HINT.search(text):
+        text = mentions.MENTION.sub(for_mention, text)
     if ("@" in text or "<" in text) and _DOTTED_HINT.search(text):
         text = _OTHER_MENTION.sub(for_mention, text)
     if "npub1" in text or "nprofile1" in text:

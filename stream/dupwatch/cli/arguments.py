@@ -11,6 +11,7 @@ from dupwatch.errors import SettingsError
 from dupwatch.inputs.field_paths import Condition
 from dupwatch.inputs.messages import Fields
 from dupwatch.settings import Options
+from dupwatch.support.time_formats import checked_format
 
 if TYPE_CHECKING:
     from dupwatch.alerts.webhook import Webhook
@@ -68,6 +69,7 @@ class Arguments:
             self["time_field"] or None,
             where=tuple(Condition.parse(text, "where") for text in self["where"] or ()),
             delete_when=tuple(Condition.parse(text, "delete_when") for text in self["delete_when"] or ()),
+            time_format=checked_format(self["time_format"]) if self["time_format"] else None,
         )
 
     @property
@@ -101,6 +103,8 @@ class Arguments:
             token_file=self["kafka_token_file"],
             token_url=self["kafka_token_url"],
             token_scope=self["kafka_token_scope"],
+            token_audience=self["kafka_token_audience"],
+            extensions=self.names("kafka_sasl_extension"),
         )
 
     def webhook(self, own_page: str | None = None) -> "Webhook | None":

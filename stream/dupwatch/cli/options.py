@@ -124,6 +124,7 @@ NAMING = (
     Setting("scope_field", str, "Compare only posts that agree in this field.", "PATH"),
     Setting("author_field", str, "Field with the author, to count different ones.", "PATH"),
     Setting("time_field", str, "Field with the post's time, for retention and waves to follow.", "PATH"),
+    Setting("time_format", str, "For ambiguous times: dmy, mdy, ymd, epoch, or a pattern as %d.%m.%Y.", "FORM"),
 )
 CHOOSING = (
     Setting("records", str, "The posts are the array at this path within each page or export.", "PATH"),
@@ -132,7 +133,11 @@ CHOOSING = (
 )
 FIELDS = (*NAMING, *CHOOSING)
 FILE = (
-    Setting("format", click.Choice(("jsonl", "json", "csv", "tsv", "text")), "File format, if it is guessed wrongly."),
+    Setting(
+        "format",
+        click.Choice(("jsonl", "json", "csv", "tsv", "text", "mail", "chat")),
+        "File format, if it is guessed wrongly.",
+    ),
     Setting("encoding", str, "Text encoding, such as cp1252, if it is guessed wrongly.", "NAME"),
     Setting("delimiter", str, "CSV delimiter, if it is guessed wrongly.", "CHARACTER"),
     Setting("no_header", bool, "The table has no header; name its columns by number, from 1."),
@@ -150,6 +155,8 @@ KAFKA = (
     Setting("kafka_token_file", click.Path(), "File that holds a bearer token; implies OAUTHBEARER."),
     Setting("kafka_token_url", str, "Or get tokens here, with the user and password as client id and secret.", "URL"),
     Setting("kafka_token_scope", str, "The scope to ask for there.", "SCOPE"),
+    Setting("kafka_token_audience", str, "The audience to ask for there.", "NAME"),
+    Setting("kafka_sasl_extension", _Names(), "Sent with each token; may repeat.", "NAME=VALUE", multiple=True),
 )
 REGISTRY = (
     Setting("schema_registry", str, "Read Avro, Protobuf and JSON Schema with the schemas of this registry.", "URL"),
@@ -158,6 +165,11 @@ REGISTRY = (
     Setting("registry_ca_file", click.Path(), "Certificates to trust there."),
     Setting("registry_cert_file", click.Path(), "Client certificate for it."),
     Setting("registry_key_file", click.Path(), "Its private key."),
+    Setting("registry_forbidden_wait", str, "How long a forbidden schema holds up its messages.", "DURATION", "20s"),
+)
+SCAN_OUTPUT = (
+    Setting("csv", bool, "Print the verdicts as CSV, safe for a spreadsheet."),
+    Setting("apostrophes", bool, "Guard the cells of --originals against a spreadsheet (default)."),
 )
 GROUP = (Setting("group", str, "Consumer group. Default dupwatch-INDEX.", "NAME"),)
 PARTITIONS = (Setting("partitions", click.IntRange(1), "Partitions of the topic, if it must be created.", "N", 1),)

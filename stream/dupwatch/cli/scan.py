@@ -5,14 +5,17 @@ import os
 import sys
 import time
 from collections import Counter
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from dupwatch.cli import options, output, sections
 from dupwatch.cli.arguments import Arguments
+from dupwatch.cli.verdict_table import VerdictTable
 from dupwatch.errors import SettingsError
 from dupwatch.model import STATUSES, Verdict
+from dupwatch.support import times
 
 if TYPE_CHECKING:
     from dupwatch.detector import Detector
@@ -47,12 +50,12 @@ def open_detector(arguments: Arguments, **extra: Any) -> "Detector":
 @options.as_json
 @click.option("--report", type=click.Path(dir_okay=False), help="Also write an HTML page of the clusters.")
 @click.option("--originals", type=click.Path(dir_okay=False), help="Also write the originals, in the input's format.")
-@options.settings(options.CHOOSING, options.FILE, options.KEEP_SKIPPED, *options.JUDGING)
+@options.settings(options.SCAN_OUTPUT, options.CHOOSING, options.FILE, options.KEEP_SKIPPED, *options.JUDGING)
 def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: str | None, **values: Any) -> None:
     """Give a verdict on each post of FILES, which may be folders, or '-' for standard input.
 
-    Reads JSON Lines, JSON, CSV, TSV, plain text, xlsx and Parquet, compressed or in archives. The index
-    is thrown away afterwards unless --redis or --data-dir names a place for it.
+    Reads JSON Lines, JSON, CSV, TSV, plain text, mail, chat logs, xlsx and Parquet, compressed or in
+    archives. The index is thrown away afterwards unless --redis or --data-dir names a place for it.
 
     \b
     Examples:
@@ -65,13 +68,17 @@ def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: s
     from dupwatch.inputs.files.sources import name_of
 
     arguments = Arguments(values)
+    table = _table(arguments, as_json)
+    mail_dates = _Span()
     statuses = Counter[str]()
     kept_statuses = ("original", "skipped") if arguments["keep_skipped"] else ("original",)
     source = arguments.posts(files, lasting_ids=arguments.names_a_server)
     _check_outputs(source.paths.files, [path for path in (report, originals) if path])
     with contextlib.ExitStack() as stack:
         page_file = stack.enter_context(open_to_write(report)) if report else None
-        kept = RowWriter(stack.enter_context(open_to_write(originals))) if originals else None
+        kept = None
+        if originals:
+            kept = RowWriter(stack.enter_context(open_to_write(originals)), arguments["apostrophes"] is not False)
         detector = stack.enter_context(open_detector(arguments))
         page = None
         if page_file:
@@ -82,7 +89,11 @@ def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: s
         advance = stack.enter_context(output.progress(source))
         for entries in source.batches():
             judged = _judged(detector, entries)
-            _print(judged, as_json)
+            if table:
+                table.write(verdict for verdict, _ in judged)
+            else:
+                _print(judged, as_json)
+            mail_dates.take(entry.post.time for entry in entries if entry.post and entry.reader.format == "mail")
             statuses.update(verdict.status for verdict, _ in judged)
             for entry, (verdict, _) in zip(entries, judged, strict=True):
                 if page:
@@ -92,6 +103,8 @@ def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: s
             advance()
         counters = detector.counters
         elapsed = time.monotonic() - started
+        if table:
+            table.write([])
         if kept:
             kept.finish(source.last)
         if page and page_file:
@@ -105,6 +118,33 @@ def scan(files: tuple[str, ...], as_json: bool, report: str | None, originals: s
         output.say(f"reused ids: {reused:,}, of which {counters['edits']:,} were edits or deletes and the rest repeats")
     if originals and statuses["skipped"] and not arguments["keep_skipped"]:
         output.say(f"the {statuses['skipped']:,} skipped posts are not in {originals}; --keep-skipped keeps them")
+    if arguments["retention"] is None and 0 < detector.settings.retention < mail_dates.seconds:
+        output.say(
+            "mails whose dates are further apart than the retention window were not compared; see --retention off"
+        )
+
+
+class _Span:
+    """How far apart the earliest and the latest of some times are."""
+
+    def __init__(self) -> None:
+        self._ends: list[int] = []
+
+    def take(self, stated: Iterable[object]) -> None:
+        if known := [*self._ends, *(times.milliseconds(time) for time in stated if time is not None)]:
+            self._ends = [min(known), max(known)]
+
+    @property
+    def seconds(self) -> float:
+        return (self._ends[1] - self._ends[0]) / 1000 if self._ends else 0
+
+
+def _table(arguments: Arguments, as_json: bool) -> VerdictTable | None:
+    """A flag wins over a variable or a file."""
+    is_flag = click.get_current_context().get_parameter_source("csv") is click.core.ParameterSource.COMMANDLINE
+    if as_json and is_flag and arguments["csv"]:
+        raise SettingsError("give --json or --csv, not both")
+    return VerdictTable() if arguments["csv"] and not as_json else None
 
 
 def _check_outputs(inputs: list[str], outputs: list[str]) -> None:

@@ -7,15 +7,16 @@ import click
 
 _SECTIONS = {
     "Kafka": "brokers topic group start_from forward_originals forward_checked schema_registry",
-    "Reading posts": "text_field id_field scope_field author_field time_field record_time key_as_id message_format "
-    "records where delete_when",
+    "Reading posts": "text_field id_field scope_field author_field time_field time_format record_time key_as_id "
+    "message_format records where delete_when",
     "What is a duplicate": "profile threshold similarity disguises templates ignore ignore_same_author min_length",
-    "Acting on it": "wave_size wave_window webhook page_url keep_skipped",
+    "Acting on it": "wave_size wave_window webhook page_url keep_skipped csv apostrophes",
     "The index": "index redis data_dir retention max_posts excerpts keep_text",
     "Running": "config http token_file read_token_file allow_host log_format verbose",
     "If a file is misread": "format encoding delimiter no_header",
     "Logins and TLS": "redis_password_file kafka_tls kafka_ca_file kafka_cert_file kafka_key_file kafka_sasl "
-    "kafka_username kafka_password_file kafka_token_file kafka_token_url kafka_token_scope registry_username "
+    "kafka_username kafka_password_file kafka_token_file kafka_token_url kafka_token_scope kafka_token_audience "
+    "kafka_sasl_extension registry_username "
     "registry_password_file registry_ca_file registry_cert_file registry_key_file webhook_secret_file",
 }
 _OWN_SECTION = "Options"
@@ -24,7 +25,7 @@ _SECTION_OF = {name: title for title, names in _SECTIONS.items() for name in nam
 _ORDER = list(_SECTION_OF)
 _COMMON = (
     *("brokers", "topic", "text_field", "id_field", "author_field", "templates", "wave_size"),
-    *("index", "redis", "data_dir", "retention", "config", "http", "token_file"),
+    *("index", "redis", "data_dir", "retention", "config", "http", "token_file", "csv"),
 )
 # A command with no more flags than this shows them all.
 _FEW_FLAGS = 10

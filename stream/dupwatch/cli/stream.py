@@ -16,6 +16,7 @@ from dupwatch.cli import options, output, sections
 from dupwatch.cli.arguments import Arguments
 from dupwatch.cli.scan import open_detector
 from dupwatch.errors import SettingsError
+from dupwatch.settings import seconds, validated
 from dupwatch.support.escaping import for_terminal
 
 if TYPE_CHECKING:
@@ -36,9 +37,16 @@ def _schemas(arguments: Arguments) -> "Schemas | None":
     from dupwatch.inputs.registry.client import Registry
     from dupwatch.inputs.registry.framing import Schemas
 
-    login = arguments["registry_username"], arguments.secret("registry_password")
-    tls = (arguments[f"registry_{name}_file"] for name in ("ca", "cert", "key"))
-    return Schemas(Registry(arguments["schema_registry"], *login, *tls))
+    registry = Registry(
+        arguments["schema_registry"],
+        username=arguments["registry_username"],
+        password=arguments.secret("registry_password"),
+        ca_file=arguments["registry_ca_file"],
+        cert_file=arguments["registry_cert_file"],
+        key_file=arguments["registry_key_file"],
+        forbidden_seconds=seconds(arguments["registry_forbidden_wait"], "registry_forbidden_wait"),
+    )
+    return Schemas(registry)
 
 
 def _wait_for(steps: Coroutine[Any, Any, Result]) -> Result:
@@ -78,7 +86,6 @@ def worker(**values: Any) -> None:
     from dupwatch.kafka.routing import Routing
     from dupwatch.kafka.worker import Job, run
     from dupwatch.servers.embedded import default_data_dir
-    from dupwatch.settings import seconds, validated
 
     validated(arguments.stated)
     routing = Routing(

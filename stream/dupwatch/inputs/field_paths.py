@@ -1,11 +1,21 @@
 """Picks values and records out of a parsed message, by paths with dots."""
 
+import base64
+import functools
+import json
 import re
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from dupwatch.errors import SettingsError
 
-_MONGO_WRAPPERS = ("$oid", "$uuid", "$date", "$numberLong", "$numberInt")
+PARENT = "../"  # starts the name of a field of the object that holds an array of records
+
+_MONGO_WRAPPERS = ("$oid", "$uuid", "$date", "$numberLong", "$numberInt", "$numberDecimal")
+_DECIMAL_KEYS = ({"value", "scale"}, {"value", "scale", "precision"})
+_LONGEST_DECIMAL = 200
+_JSON_START = re.compile(r'\s*(?:\{\s*"|\[)')
 
 
 class Condition(NamedTuple):
@@ -36,22 +46,55 @@ def value_at(message: dict[str, Any], path: str) -> Any:
     if path in message:
         return message[path]
     value: Any = message
+    is_embedded = False
     for step in path.split("."):
-        if isinstance(value, list) and step.isdecimal() and len(step) < 10 and int(step) < len(value):
-            value = value[int(step)]
-        elif isinstance(value, dict):
+        if isinstance(value, str):
+            value = embedded_json(value)
+            is_embedded = True
+        if isinstance(value, dict):
             value = value.get(step)
+        elif not isinstance(value, list):
+            return None
+        elif step.isdecimal() and len(step) < 10 and int(step) < len(value):
+            value = value[int(step)]
+        elif is_embedded:  # an editor's runs of text. Elsewhere an array holds records, and --records is needed
+            value = [item[step] for item in _flat(value) if isinstance(item, dict) and step in item] or None
         else:
             return None
     return value
 
 
-def records_in(message: Any, path: str) -> list[Any]:
-    """The elements of the array at a path, or the object there. Arrays on the way are gone through."""
+def embedded_json(text: str) -> dict[str, Any] | list[Any] | None:
+    """The object or the array that a string holds. Objects with commas between them count as an array."""
+    return _parsed(text) if _JSON_START.match(text) else None
+
+
+@functools.lru_cache(1)  # several fields of a message reach into one string
+def _parsed(text: str) -> dict[str, Any] | list[Any] | None:
+    try:
+        values: list[Any] = json.loads(f"[{text}]", strict=False)
+    except (ValueError, RecursionError):
+        return None
+    return values[0] if len(values) == 1 else values
+
+
+def records_in(message: Any, path: str) -> list[tuple[Any, dict[str, Any]]]:
+    """The elements of the array at a path, or the object there, each with the object that holds it.
+
+    Arrays on the way are gone through.
+    """
+    *outer_steps, last = [path] if isinstance(message, dict) and path in message else path.split(".")
     found = [message]
-    for step in [path] if isinstance(message, dict) and path in message else path.split("."):
+    for step in outer_steps:
         found = [item.get(step) for item in _flat(found) if isinstance(item, dict)]
-    return _flat([value for value in found if isinstance(value, dict | list)])
+    parents = [item for item in _flat(found) if isinstance(item, dict) and isinstance(item.get(last), dict | list)]
+    return [(record, parent) for parent in parents for record in _flat([parent[last]])]
+
+
+def with_fields_of_parent(record: Any, parent: Mapping[str, Any], names: Iterable[str]) -> Any:
+    """With those of the named fields that are its parent's."""
+    inherited = {name: parent.get(name.removeprefix(PARENT)) for name in names if name.startswith(PARENT)}
+    return record | inherited if inherited and isinstance(record, dict) else record
 
 
 def _flat(values: list[Any]) -> list[Any]:
@@ -61,11 +104,26 @@ def _flat(values: list[Any]) -> list[Any]:
 def as_it_was(message: dict[str, Any], path: str) -> Any:
     """A change stream has a deleted row under `before`, where others are under `after`."""
     value = value_at(message, path)
-    return value_at(message, re.sub(r"(?<![^.])after(?=\.)", "before", path)) if value is None else value
+    return value_at(message, as_before(path)) if value is None else value
+
+
+def as_before(path: str) -> str:
+    return re.sub(r"(?<![^.])after(?=\.)", "before", path)
 
 
 def unwrapped(value: Any) -> Any:
     """MongoDB's exports wrap some values, as {"$oid": "65a1"}."""
     while isinstance(value, dict) and len(value) == 1 and (key := next(iter(value))) in _MONGO_WRAPPERS:
         value = value[key]
-    return value
+    return _decimal_of(value) if isinstance(value, dict) and value.keys() in _DECIMAL_KEYS else value
+
+
+def _decimal_of(parts: dict[str, Any]) -> Any:
+    """Debezium and Confluent's Protobuf give a decimal as its unscaled bytes and its scale."""
+    try:
+        unscaled = (
+            parts["value"] if isinstance(parts["value"], bytes) else base64.b64decode(parts["value"], validate=True)
+        )
+        return Decimal(f"{int.from_bytes(unscaled[:_LONGEST_DECIMAL], signed=True)}e{-parts['scale']}")
+    except (ValueError, TypeError, ArithmeticError):
+        return parts

@@ -3,11 +3,14 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 from uuid import UUID
 
+from dupwatch.inputs import change_streams
 from dupwatch.inputs.field_paths import Condition, as_it_was, unwrapped, value_at
 from dupwatch.model import Post, fault_in
+from dupwatch.support import times
 
 _JSON_TYPES: dict[type, str] = {
     dict: "an object",
@@ -18,6 +21,7 @@ _JSON_TYPES: dict[type, str] = {
 }
 _JSON_TYPES |= {int: "a number", float: "an inexact number"}
 _NAMES_LISTED = 20
+_MOST_DIGITS = 200
 _JSON = json.JSONDecoder(strict=False)
 
 
@@ -40,6 +44,7 @@ class Fields:
     time: str | None = None
     where: tuple[Condition, ...] = ()
     delete_when: tuple[Condition, ...] = ()
+    time_format: str | None = None
 
     @property
     def needs_a_record(self) -> str | None:
@@ -65,6 +70,8 @@ class Fields:
             if message is None and self.delete_when:  # the tombstone that follows a delete
                 return None
             raise NotAPostError(f"expected a JSON object, not {_kind(message)}")
+        if change_streams.changes_no_row(message, self.text):
+            return None
         deletes = bool(self.delete_when) and any(condition.holds(message) for condition in self.delete_when)
         if self.where and not self._is_wanted(message, deletes):
             return None
@@ -79,7 +86,8 @@ class Fields:
             if deletes:
                 return checked(Post(own_id, scope=scope, origin=origin))
             author = as_name(value_at(message, self.author), self.author) if self.author else None
-            text = self._text(message)
+            if (text := self._text(message)) is None:
+                return None
             time = self._time(message, self.time) if self.time else None
             return checked(Post(own_id or default_id, text, scope=scope, origin=origin, author=author, time=time))
         except NotAPostError as error:
@@ -106,16 +114,26 @@ class Fields:
             raise NotAPostError(f"the id field {listing(missing)} is missing or empty")
         return "/".join(part.replace("%", "%25").replace("/", "%2F") for _, part in parts if part)
 
-    @staticmethod
-    def _time(message: dict[str, Any], field: str) -> Any:
+    def _time(self, message: dict[str, Any], field: str) -> Any:
         if (value := unwrapped(value_at(message, field))) in (None, ""):
             raise NotAPostError(f"the time field '{field}' is missing or empty")
-        return value
+        if not self.time_format:
+            return value
+        try:
+            return times.moment(times.milliseconds(value, self.time_format))
+        except ValueError as error:
+            raise NotAPostError(f"the time {error}") from None
 
-    def _text(self, message: dict[str, Any]) -> str:
+    def _text(self, message: dict[str, Any]) -> str | None:
+        """None if an update has left the text, or a part of it, as it was without saying what that is."""
         parts = []
         for name in self.text:
             value = value_at(message, name)
+            if (
+                change_streams.is_unavailable(value)
+                and (value := change_streams.unchanged_value(message, name)) is None
+            ):
+                return None
             if isinstance(value, str):
                 parts.append(value)
             elif isinstance(value, list):
@@ -178,6 +196,8 @@ def as_name(value: Any, field: str) -> str:
         return str(value)
     if (inner := unwrapped(value)) is not value:
         return as_name(inner, field)
+    if isinstance(value, Decimal) and value.is_finite() and abs(value.adjusted()) < _MOST_DIGITS:
+        return str(int(value)) if value == int(value) else f"{value:f}".rstrip("0")
     # A larger float has lost digits, so that different ids would look the same.
     if type(value) is int or (isinstance(value, float) and value.is_integer() and abs(value) < 2**53):
         return str(int(value))

@@ -36,6 +36,8 @@ class Broker:
     token_file: str | None = None
     token_url: str | None = None
     token_scope: str | None = None
+    token_audience: str | None = None
+    extensions: tuple[str, ...] = ()
 
     @property
     def addresses(self) -> list[str]:
@@ -73,14 +75,27 @@ class Broker:
             mechanism = "PLAIN"
         if (mechanism == "OAUTHBEARER") != has_tokens or (self.token_file and self.token_url):
             raise SettingsError("OAUTHBEARER, and no other mechanism, needs --kafka-token-file or --kafka-token-url")
+        if self.extensions and not has_tokens:
+            raise SettingsError("kafka_sasl_extension goes only with OAUTHBEARER")
         if not mechanism:
             return {}
         if self.token_file:
-            return {"sasl_mechanism": mechanism, "sasl_oauth_token_provider": TokenFile(self.token_file)}
+            return {
+                "sasl_mechanism": mechanism,
+                "sasl_oauth_token_provider": TokenFile(self.token_file, self.extensions),
+            }
         if not (self.username and self.password):
             raise SettingsError("SASL needs --kafka-username, and DUPWATCH_KAFKA_PASSWORD or --kafka-password-file")
         if self.token_url:
-            tokens = ClientCredentials(self.token_url, self.username, self.password, self.token_scope, self.ca_file)
+            tokens = ClientCredentials(
+                self.token_url,
+                self.username,
+                self.password,
+                scope=self.token_scope,
+                audience=self.token_audience,
+                ca_file=self.ca_file,
+                extensions=self.extensions,
+            )
             return {"sasl_mechanism": mechanism, "sasl_oauth_token_provider": tokens}
         return {"sasl_mechanism": mechanism, "sasl_plain_username": self.username, "sasl_plain_password": self.password}
 

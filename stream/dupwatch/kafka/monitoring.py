@@ -97,6 +97,13 @@ def serve(monitor: Monitor, address: str) -> None:
         timeout = 10
 
         def do_GET(self) -> None:
+            self.wfile.write(self._send_head())
+
+        def do_HEAD(self) -> None:
+            self._send_head()
+
+        def _send_head(self) -> bytes:
+            """Returns the body that goes with it."""
             path = self.path.partition("?")[0]
             status = 404
             kind = "text/plain; charset=utf-8"
@@ -113,7 +120,7 @@ def serve(monitor: Monitor, address: str) -> None:
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write(body)
+            return body
 
         def log_message(self, format: str, *arguments: object) -> None:
             pass

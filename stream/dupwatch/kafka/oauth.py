@@ -4,11 +4,13 @@ import asyncio
 import base64
 import http.client
 import json
+import math
 import re
 import ssl
 import time
 import urllib.error
 import urllib.request
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote_plus, urlencode, urlsplit
@@ -17,9 +19,12 @@ from aiokafka import conn
 from aiokafka.abc import AbstractTokenProvider
 
 from dupwatch.errors import SettingsError
+from dupwatch.support.escaping import for_terminal
 
 _REQUEST_SECONDS = 8
 _LARGEST_REPLY = 1 << 20
+_LONGEST_CAUSE = 500
+_EXTENSION = re.compile(r"(?!auth=)([A-Za-z]+)=([ -~]+)")
 _TOKEN = re.compile(r"[!-~]+")
 
 
@@ -27,10 +32,24 @@ class TokenError(ConnectionError):
     """No token could be had. aiokafka takes this for a failed connection, and tries again."""
 
 
-class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
+class _Tokens(AbstractTokenProvider):  # type: ignore[misc]
+    """Sends SASL extensions with each token, as RFC 7628 allows."""
+
+    def __init__(self, extensions: Sequence[str]) -> None:
+        pairs = [_EXTENSION.fullmatch(extension) for extension in extensions]
+        self._extensions = {pair[1]: pair[2] for pair in pairs if pair}
+        if not all(pairs):
+            raise SettingsError("kafka_sasl_extension must be NAME=VALUE in ASCII, where NAME is letters and not auth")
+
+    def extensions(self) -> dict[str, str]:
+        return self._extensions
+
+
+class TokenFile(_Tokens):
     """Reads a token from a file for each connection, so that renewing the file needs no restart."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, extensions: Sequence[str] = ()) -> None:
+        super().__init__(extensions)
         self._path = path
         try:
             self._read()
@@ -48,17 +67,30 @@ class TokenFile(AbstractTokenProvider):  # type: ignore[misc]
         return _checked(raw.decode(json.detect_encoding(raw), errors="replace").strip(), f"the token file {self._path}")
 
 
-class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
+class ClientCredentials(_Tokens):
     """Gets tokens as in RFC 6749, section 4.4. Each is used for half of its life, so none expires in a handshake."""
 
-    def __init__(self, url: str, client_id: str, secret: str, scope: str | None, ca_file: str | None) -> None:
+    def __init__(
+        self,
+        url: str,
+        client_id: str,
+        secret: str,
+        *,
+        scope: str | None = None,
+        audience: str | None = None,
+        ca_file: str | None = None,
+        extensions: Sequence[str] = (),
+    ) -> None:
+        super().__init__(extensions)
         if not re.match(r"https?://[^/@?#\s]+(/|\?|$)", url):
             raise SettingsError("--kafka-token-url must be an http:// or https:// URL without a login")
         self._name = f"the token endpoint at {urlsplit(url).netloc}"
-        form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
+        asked = {"grant_type": "client_credentials", "scope": scope, "audience": audience}
+        form = {name: value for name, value in asked.items() if value}
         self._request = urllib.request.Request(url, urlencode(form).encode(), {"Accept": "application/json"})
         login = base64.b64encode(f"{quote_plus(client_id)}:{quote_plus(secret)}".encode()).decode()
         self._request.add_unredirected_header("Authorization", f"Basic {login}")
+        self._secrets = (login, secret, quote_plus(secret))
         self._trust = ssl.create_default_context()
         if ca_file:
             self._trust.load_verify_locations(ca_file)
@@ -74,14 +106,48 @@ class ClientCredentials(AbstractTokenProvider):  # type: ignore[misc]
     def _ask(self) -> tuple[str, float]:
         try:
             with urllib.request.urlopen(self._request, timeout=_REQUEST_SECONDS, context=self._trust) as reply:
-                granted = json.loads(reply.read(_LARGEST_REPLY))
-            return _checked(granted["access_token"], f"the reply of {self._name}"), float(granted.get("expires_in", 0))
+                body = reply.read(_LARGEST_REPLY)
         except urllib.error.HTTPError as error:
-            raise TokenError(f"{self._name} refused: HTTP {error.code} {error.reason}") from None
+            raise TokenError(
+                f"{self._name} refused: HTTP {error.code} {error.reason}{self._cause_in(_body_of(error))}"
+            ) from None
         except (OSError, http.client.HTTPException) as error:
             raise TokenError(f"no token from {self._name}: {getattr(error, 'reason', error)}") from None
-        except (ValueError, KeyError, TypeError):
-            raise TokenError(f"the reply of {self._name} holds no token") from None
+        granted = _fields_in(body)
+        if not isinstance(granted.get("access_token"), str):
+            raise TokenError(f"the reply of {self._name} holds no token{self._cause_in(body)}")
+        return _checked(granted["access_token"], f"the reply of {self._name}"), _lifetime_of(granted)
+
+    def _cause_in(self, body: bytes) -> str:
+        fields = _fields_in(body)
+        cause = "".join(f": {fields[name]}" for name in ("error", "error_description") if fields.get(name))
+        for secret in self._secrets:  # an endpoint may quote what it was sent
+            cause = cause.replace(secret, "...")
+        return for_terminal(cause[:_LONGEST_CAUSE])
+
+
+def _body_of(refusal: urllib.error.HTTPError) -> bytes:
+    try:
+        return refusal.read(_LARGEST_REPLY)
+    except (OSError, http.client.HTTPException):
+        return b""
+
+
+def _fields_in(body: bytes) -> dict[str, Any]:
+    try:
+        fields = json.loads(body)
+    except (ValueError, RecursionError):
+        return {}
+    return fields if isinstance(fields, dict) else {}
+
+
+def _lifetime_of(granted: dict[str, Any]) -> float:
+    """If the endpoint does not say, each connection asks for a token of its own."""
+    try:
+        seconds = float(granted["expires_in"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return 0
+    return seconds if math.isfinite(seconds) else 0
 
 
 def _checked(token: str, source: str) -> str:

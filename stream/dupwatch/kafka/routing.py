@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from dupwatch.inputs.field_paths import records_in
+from dupwatch.inputs.field_paths import records_in, with_fields_of_parent
 from dupwatch.inputs.messages import Fields, NotAPostError, checked, id_of_key, parse_json
+from dupwatch.inputs.registry import apicurio
 from dupwatch.inputs.registry.framing import Schemas, framed
 from dupwatch.kafka.batches import Oversize
 from dupwatch.kafka.dead_letters import ORIGIN, dead_letter, origin_of
@@ -68,12 +69,13 @@ class Routing:
                     key or origin_of(record), _utf8(record.value or b"", "message"), origin=_log_position(record)
                 )
                 return [self._finished(record, checked(post), origin_of(record))]
-            message = self._decoded(record.value, record.headers, "value")
+            message = self._decoded(record, "value")
         except NotAPostError as error:
             return [Refusal(str(error))]
         if not self.records:
             return [self._post(record, message, key, None)]
-        items = records_in(message, self.records)
+        names = self.fields.stated()
+        items = [with_fields_of_parent(item, parent, names) for item, parent in records_in(message, self.records)]
         return [self._post(record, item, None, at) for at, item in enumerate(items)] or [None]
 
     def _post(self, record: Any, message: Any, key: str | None, at: int | None) -> Post | Refusal | None:
@@ -96,20 +98,27 @@ class Routing:
             return checked(replace(post, id=f"{record.topic}:{post.id}"))
         return post
 
-    def _decoded(self, data: bytes, headers: Any, part: str) -> Any:
-        if not (message := framed(data, headers, part)):
+    def _decoded(self, record: Any, part: str) -> Any:
+        data = getattr(record, part)
+        try:
+            return self._parsed(data, record, part)
+        except NotAPostError as error:
+            raise NotAPostError(apicurio.advice_on(data, record.headers, part) or str(error)) from None
+
+    def _parsed(self, data: bytes, record: Any, part: str) -> Any:
+        if not (message := framed(data, record.headers, part)):
             return parse_json(_utf8(data, "message"))
         if not self.schemas:
             raise NotAPostError(
                 "it looks like Avro, Protobuf or JSON Schema in Confluent's framing; see --schema-registry"
             )
-        return self.schemas.decode(message)
+        return self.schemas.decode(message, subject=f"{record.topic}-{part}")
 
     def _key(self, record: Any) -> str:
         """Of a framed key, the values of its fields."""
         if not (self.schemas and framed(record.key, record.headers, "key")):
             return _utf8(record.key, "key")
-        return id_of_key(self._decoded(record.key, record.headers, "key"))
+        return id_of_key(self._decoded(record, "key"))
 
     def messages(self, record: Any, results: Sequence[Verdict | Refusal | None]) -> list[Outgoing]:
         """A record that holds several items is forwarded, or made a dead letter, once and as a whole."""

@@ -69,8 +69,9 @@ class App:
         for route in routes:
             self._add(route.method, route.path, route.access, self._calling(route))
         self._add("GET", "/metrics", "read", self._metrics)
-        self._add("GET", "/healthz", "open", _fixed(b"ok\n", "text/plain"))
-        self._add("GET", "/readyz", "open", self._ready)
+        for method in ("GET", "HEAD"):
+            self._add(method, "/healthz", "open", _fixed(b"ok\n", "text/plain"))
+            self._add(method, "/readyz", "open", self._ready)
         description = json.dumps(openapi.describe(routes, fields, guard.has_tokens)).encode()
         self._add("GET", "/openapi.json", "open", _fixed(description, "application/json"))
         for file in (files("dupwatch.web") / "static").iterdir():
@@ -123,7 +124,8 @@ class App:
         made_up = f"http:{secrets.token_hex(8)}"
         try:
             post = self._fields.post(message, made_up, None)
-            assert post, "the server has no --where"
+            if not post:
+                return Verdict(made_up, "skipped", reason="an event of a change stream that changes no text")
             return self._with_scope_and_author(post, message)
         except NotAPostError as error:
             return Verdict(error.post_id or made_up, "invalid", reason=str(error))

@@ -48,6 +48,8 @@ def describe(routes: Sequence[Route], fields: Fields, has_tokens: bool) -> dict[
         paths[path] = {"get": {"operationId": path[1:], "summary": summary, "responses": responses}}
         if path != "/metrics":
             paths[path]["get"]["security"] = []
+            without_bodies = {status: {"description": found["description"]} for status, found in responses.items()}
+            paths[path]["head"] = paths[path]["get"] | {"operationId": f"{path[1:]}_head", "responses": without_bodies}
     return {
         "openapi": "3.1.0",
         "info": {"title": "dupwatch", "version": version("dupwatch")},

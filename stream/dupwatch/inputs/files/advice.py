@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from dupwatch.inputs.field_paths import value_at
+from dupwatch.inputs.field_paths import embedded_json, value_at
 from dupwatch.inputs.messages import Fields, listing
 
 _ROWS_SAMPLED = 20
 _DEEPEST = 5
 _MOST_FIELDS = 500
 _TEXT_NAMES = ("text", "full_text", "body", "content", "selftext", "message", "comment")
+_RUN_NAMES = (*_TEXT_NAMES, "insert")
 
 
 class Advice:
@@ -58,6 +59,14 @@ class Advice:
         missing = [name for name in self.unseen if name not in self._fields.text]
         return self.on_missing(missing[0]) if missing and self._values else None
 
+    def path_into(self, text: str) -> str | None:
+        """If the one text field holds JSON with a text inside it, the path to that."""
+        if len(self._fields.text) > 1 or (document := embedded_json(text)) is None:
+            return None
+        leaves = islice(_leaves({self._fields.text[0]: document}, "", _DEEPEST), _MOST_FIELDS)
+        paths = (path for path, value in leaves if isinstance(value, str) and path.rpartition(".")[2] in _RUN_NAMES)
+        return next((path.replace("[]", "") for path in paths), None)
+
     def on_no_records(self) -> str:
         arrays = dict.fromkeys(path.rpartition("[].")[0].replace("[]", "") for path in self._values if "[]." in path)
         return f"; --records can name {listing(list(arrays))}" if arrays else " (see --records)"
@@ -83,6 +92,8 @@ class Advice:
 def _leaves(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
     """An array's objects are under PATH[]."""
     for key, value in record.items():
+        if isinstance(value, str) and isinstance(document := embedded_json(value), dict):
+            value = document
         if isinstance(value, dict) and depth:
             yield from _leaves(value, f"{prefix}{key}.", depth - 1)
         elif isinstance(value, list) and depth:

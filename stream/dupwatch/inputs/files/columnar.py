@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import json
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -19,6 +20,7 @@ _ROWS_AT_ONCE = 256
 # Their libraries hold a whole cell or page before we see it. What grows this much is no ordinary text.
 _MOST_GROWTH = 200
 _VALUE_BYTES = 8  # the least that a value takes once it is read
+_ESCAPED_UNIT = re.compile("_x([0-9A-Fa-f]{4})_")  # of UTF-16; openpyxl leaves these as they are
 _DIGITS_KEPT = 15  # by a spreadsheet
 
 
@@ -75,6 +77,9 @@ def _csv_of(sheet: Any, name: str, packed: int) -> Iterator[bytes]:
 
 
 def _cell(value: Any) -> Any:
+    if isinstance(value, str) and "_x" in value:
+        units = _ESCAPED_UNIT.sub(lambda escape: chr(int(escape[1], 16)), value)
+        return units.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, int | float) and abs(value) >= 10**_DIGITS_KEPT:

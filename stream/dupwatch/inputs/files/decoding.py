@@ -117,6 +117,12 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, in which not even ASCII can be read from the bytes."""
+    marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+    return marked if marked in ("utf-16", "utf-32") else _unmarked_utf16(head)
+
+
 def _unmarked_utf16(head: bytes) -> str | None:
     """Spaces, digits, quotes and line ends leave zero bytes on one side."""
     even = head[0:4096:2].count(0)

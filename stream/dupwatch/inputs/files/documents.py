@@ -3,12 +3,15 @@
 import io
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 from dupwatch.inputs.files.rows import MAX_ROW_CHARACTERS, PADDING, TOO_LONG, BrokenFileError, Row, json_row
 
 # A string, which a line end also closes; a piece of structure; or what lies between.
 _TOKEN = re.compile(r'"(?:[^"\\\r\n]++|\\[^\r\n])*+(?:"|(\\?)\Z)?|[\[\]{},]|[^"\[\]{},]++')
 _LONGEST_KEY = 1000
+_MOST_FIELDS_KEPT = 100
 _DEEPEST = 100_000
 _STRUCTURE = frozenset("[]{},")
 
@@ -80,39 +83,80 @@ def json_rows(found: Iterable[Token]) -> Iterator[Row]:
         yield Row(line, "", fault="the array is not closed, so the file may be cut short")
 
 
-def within(found: Iterable[Token], path: str) -> Iterator[Token]:
-    """The arrays and objects at a path of keys, through any arrays on the way. Of the rest, only the line ends."""
-    keys: list[str | None] = []  # for each open bracket the key that it is at, or None for an array's
+@dataclass
+class _Bracket:
+    """An array or an object that is open. Of an object, the short values so far are kept as they were written."""
+
+    key: str | None  # that it is at; None in an array, and empty between two fields
+    values: dict[str, str] = field(default_factory=dict)
+
+    def note(self, text: str) -> None:
+        if self.key and (self.key in self.values or len(self.values) < _MOST_FIELDS_KEPT):
+            self.values[self.key] = (self.values.get(self.key, "") + text)[:_LONGEST_KEY]
+
+    def fields(self) -> dict[str, Any]:
+        return {key: json_row(0, text).value for key, text in self.values.items()}
+
+
+def rows_within(found: Iterable[Token], path: str) -> Iterator[Row]:
+    """The records at a path of keys, through any arrays on the way. Each has the fields that came before it."""
+    parent: dict[str, Any] = {}
+
+    def tokens_within() -> Iterator[Token]:
+        nonlocal parent
+        for kind, text, holder in _within(found, path):
+            if holder:
+                parent = holder.fields()
+            yield kind, text
+
+    return (row._replace(parent=parent) for row in json_rows(tokens_within()))
+
+
+def _within(found: Iterable[Token], path: str) -> Iterator[tuple[str, str, _Bracket | None]]:
+    """The tokens of the arrays and objects at a path, each first one with what holds it. Of the rest, the line ends."""
+    brackets: list[_Bracket] = []
     string = ""
     depth = 0
     steps = path.count(".") + 1
     for kind, text in found:
         is_opening = kind in "[{"
-        if depth or (is_opening and keys and keys[-1] is not None and _spelt(keys, steps) == path):
+        if depth or (is_opening and brackets and brackets[-1].key is not None and _spelt(brackets, steps) == path):
+            yield kind, text, None if depth else brackets[-1]
             if is_opening:
                 depth += 1
             elif kind in "]}":
                 depth -= 1
-            yield kind, text
         elif is_opening:
-            keys.append("" if kind == "{" else None)
-            if len(keys) > _DEEPEST:
+            brackets.append(_Bracket("" if kind == "{" else None))
+            if len(brackets) > _DEEPEST:
                 raise BrokenFileError("the JSON is nested too deeply")
         elif kind in "]}":
-            del keys[-1:]
-        elif kind in '"…':
-            string = ((string if kind == "…" else "") + text)[:_LONGEST_KEY]
-        elif kind != ",":
-            if ":" in text and keys and keys[-1] is not None:
-                keys[-1] = str(json_row(0, string).value) if "\\" in string else string[1:-1]
-            if ends := _line_ends(text):
-                yield "\n", "\n" * ends
-    if keys and not depth:
+            del brackets[-1:]
+        else:
+            if kind in '"…':
+                string = ((string if kind == "…" else "") + text)[:_LONGEST_KEY]
+            elif ends := _line_ends(text):
+                yield "\n", "\n" * ends, None
+            if brackets and brackets[-1].key is not None:
+                _follow_fields(brackets[-1], kind, text, string)
+    if brackets and not depth:
         raise BrokenFileError("the JSON is not closed, so the file may be cut short")
 
 
-def _spelt(keys: list[str | None], steps: int) -> str:
-    return ".".join(key for key in keys if key is not None) if len(keys) <= 4 * steps + 4 else ""
+def _follow_fields(bracket: _Bracket, kind: str, text: str, last_string: str) -> None:
+    if kind == ",":
+        bracket.key = ""
+    elif kind not in '"…' and ":" in text:
+        bracket.key = str(json_row(0, last_string).value) if "\\" in last_string else last_string[1:-1]
+        bracket.note(text.partition(":")[2])
+    else:
+        bracket.note(text)
+
+
+def _spelt(brackets: list[_Bracket], steps: int) -> str:
+    if len(brackets) > 4 * steps + 4:
+        return ""
+    return ".".join(bracket.key for bracket in brackets if bracket.key is not None)
 
 
 def _line_ends(text: str) -> int:

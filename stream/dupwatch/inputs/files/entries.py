@@ -4,17 +4,19 @@ import hashlib
 import json
 import logging
 import os
+import shlex
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import PurePath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dupwatch.errors import InputError, NoPostsError, SettingsError
-from dupwatch.inputs.field_paths import records_in
-from dupwatch.inputs.files import documents, sniffing
+from dupwatch.inputs.field_paths import records_in, with_fields_of_parent
+from dupwatch.inputs.files import chat_logs, documents, mail, sniffing
 from dupwatch.inputs.files.advice import Advice
-from dupwatch.inputs.files.decoding import UNDECODABLE, Decoder
+from dupwatch.inputs.files.decoding import UNDECODABLE, Decoder, peek, wide_encoding
+from dupwatch.inputs.files.nested_ids import NestedIds
 from dupwatch.inputs.files.rows import PADDING, BrokenFileError, Row, json_line_rows, text_rows
 from dupwatch.inputs.files.sources import Source
 from dupwatch.inputs.files.tables import DELIMITERS, Table
@@ -27,6 +29,8 @@ log = logging.getLogger("dupwatch")
 _ROWS_ON_TRIAL = 1000
 _CHARACTERS_ON_TRIAL = 32_000_000
 _ROWS_BEFORE_WARNING = 10_000
+_HEAD_BYTES = 4096
+_LONGEST_AUTHOR = 64  # characters, of the 256 bytes that are allowed
 
 
 @dataclass(frozen=True)
@@ -71,7 +75,8 @@ class Entry(NamedTuple):
 class SourceReader:
     """Reads one file as posts."""
 
-    def __init__(self, source: Source, reading: Reading, is_alone: bool) -> None:
+    def __init__(self, source: Source, reading: Reading, is_alone: bool, ids: NestedIds | None = None) -> None:
+        self._ids = ids or NestedIds(reading.fields.id)
         self._source = source
         self._reading = reading
         self._fields = reading.fields
@@ -94,10 +99,12 @@ class SourceReader:
             for entry in entries:
                 held.append(entry)
                 characters += len(entry.row.raw)
-                self.has_posts = entry.post is not None and not self._advice.lacks_ids
+                self.has_posts = (
+                    entry.post is not None and not self._advice.lacks_ids and not self._wraps_its_text(entry)
+                )
                 if self.has_posts or len(held) == _ROWS_ON_TRIAL or characters > _CHARACTERS_ON_TRIAL:
                     break
-            if not self.has_posts and (held or self.passed_over):
+            if not self.has_posts and (held or (self.passed_over and self._fields.where)):
                 raise NoPostsError(
                     self._why_no_posts(held, len(held) < _ROWS_ON_TRIAL and characters <= _CHARACTERS_ON_TRIAL)
                 )
@@ -109,6 +116,11 @@ class SourceReader:
         except BrokenFileError as error:
             raise InputError(f"{self.name}, {error}") from None
 
+    def _wraps_its_text(self, entry: Entry) -> bool:
+        """Any one post may be JSON, but if all are, the text is inside. With a stated format, the JSON is meant."""
+        is_field = isinstance(entry.row.value, dict) and not self._reading.format
+        return bool(is_field and entry.post and self._advice.path_into(entry.post.text))
+
     def missing_fields(self) -> dict[str, str]:
         """A warning for each that no row has had. One of `--where` may well be rare."""
         unseen = self._advice.unseen.items() if self._advice.has_records else ()
@@ -119,6 +131,13 @@ class SourceReader:
         if not is_whole:
             rows += f" among its first {len(held):,}"
         faults = [entry.fault for entry in held if entry.fault]
+        posts = [entry.post for entry in held if entry.post and self._wraps_its_text(entry)]
+        if posts and not self._advice.lacks_ids:
+            path = self._advice.path_into(posts[0].text)
+            return (
+                f"in {self.name}, the field {self._fields.text[0]!r} holds JSON with the text inside it; "
+                f"try --text-field {shlex.quote(str(path))}, or judge the JSON itself with --format {self.format}"
+            )
         if held and not faults:
             return f"in {self.name}, {self._advice.on_missing(self._fields.id[0])}"
         cause = faults[0] if faults else f"--where passes over all {self.passed_over:,}"
@@ -133,7 +152,7 @@ class SourceReader:
         version = f"{self._source.path}@{self._source.version}"
         place = "" if self.is_alone else f"{self.name}, "
         for count, row in enumerate(self._rows(), 1):
-            default_id = f"line:{row.line}" if self.format == "text" else f"row:{count}"
+            default_id = f"line:{row.line}" if self.format in ("text", "chat") else f"row:{count}"
             if self._reading.lasting_ids:
                 history.update(row.raw.encode(errors="replace"))
                 default_id = f"{stem}:{default_id}:{history.hexdigest()}"
@@ -157,10 +176,30 @@ class SourceReader:
         if isinstance(row.value, str) and self.format != "jsonl" and not self._fields.needs_a_record:
             return checked(Post(default_id, row.value, origin=origin))
         self._advice.note(row.value)
-        return self._fields.post(row.value, default_id, origin)
+        post = self._fields.post(row.value, default_id, origin)
+        return self._with_own_fields(post, row.value) if post and self.format in ("mail", "chat") else post
+
+    def _with_own_fields(self, post: Post, row: dict[str, Any]) -> Post:
+        """A chat's dates may have the day or the month first, so they are read only if --time-field asks for them."""
+        if not self._fields.author:
+            post = replace(post, author=row["author"][:_LONGEST_AUTHOR])
+        if not self._fields.time and self.format == "mail":
+            post = replace(post, time=row["time"])
+        return checked(post)
 
     def _rows(self) -> Iterator[Row]:
-        pieces = self.decoder.decode(self._source.chunks)
+        head, chunks = peek(self._source.chunks, _HEAD_BYTES)
+        if encoding := wide_encoding(head):
+            head = head.decode(encoding, "ignore").encode()
+        if self.format == "mail" or (not self.format and mail.is_mail(self.name, head)):
+            self.format = "mail"
+            return mail.mail_rows(self._as_utf8(chunks) if encoding else chunks)
+        return self._rows_of_text(self.decoder.decode(chunks))
+
+    def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        return (piece.encode(errors="replace") for piece in self.decoder.decode(chunks))
+
+    def _rows_of_text(self, pieces: Iterator[str]) -> Iterator[Row]:
         head = ""
         reading = self._reading
         for piece in pieces:
@@ -183,6 +222,8 @@ class SourceReader:
             return json_line_rows(pieces)
         if self.format == "text":
             return text_rows(pieces)
+        if self.format == "chat":
+            return chat_logs.chat_rows(pieces)
         return self.table.rows(pieces)
 
     def _nested_rows(self, pieces: Iterator[str], path: str, has_short_lines: bool) -> Iterator[Row]:
@@ -202,9 +243,12 @@ class SourceReader:
         if self.format == "jsonl" and has_short_lines:
             rows = (row for page in json_line_rows(remembered()) for row in _rows_in(page, path))
         else:
-            rows = documents.json_rows(documents.within(documents.tokens(remembered()), path))
+            rows = documents.rows_within(documents.tokens(remembered()), path)
         for row in rows:
             has_rows = True
+            if row.parent and isinstance(row.value, dict):
+                record = with_fields_of_parent(row.value, row.parent, self._fields.stated())
+                row = row._replace(value=self._ids.kept_apart(record, row.parent))
             yield row
         if not has_rows and start[0].strip(PADDING):
             self._advice.note(next(documents.json_rows(documents.tokens(start)), Row(0, "")).value)
@@ -214,4 +258,7 @@ class SourceReader:
 def _rows_in(page: Row, path: str) -> Iterator[Row]:
     if page.fault:
         return iter([page])
-    return (Row(page.line, json.dumps(record, ensure_ascii=False), record) for record in records_in(page.value, path))
+    return (
+        Row(page.line, json.dumps(record, ensure_ascii=False), record, parent=parent)
+        for record, parent in records_in(page.value, path)
+    )

@@ -6,14 +6,18 @@ import io
 from typing import IO
 
 from dupwatch.errors import InputError
+from dupwatch.inputs.files import mail
 from dupwatch.inputs.files.entries import Entry, SourceReader
 from dupwatch.support.escaping import for_spreadsheet
+
+_OWN_FORMS = ("text", "chat", "mail")  # which cannot share a file with any other
 
 
 class RowWriter:
     """Writes rows to a file. A post that comes again, with the same id and text, is written once."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], adds_apostrophes: bool = True) -> None:
+        self._adds_apostrophes = adds_apostrophes
         self._file = file
         self._written = set[bytes]()
         self._model: SourceReader | None = None  # the file whose format is followed
@@ -26,8 +30,10 @@ class RowWriter:
         if model.format == "json":
             separator = ",\n" if self._written else ""
             self._put(separator + entry.row.raw)
+        elif model.format == "mail":
+            self._file.write(mail.as_in_a_mailbox(entry.row.raw))
         elif entry.row.cells is None:
-            self._put((entry.row.raw if model.format == "text" else _on_one_line(entry.row.raw)) + "\n")
+            self._put((entry.row.raw if model.format in _OWN_FORMS else _on_one_line(entry.row.raw)) + "\n")
         else:
             self._put_cells(model, entry.row.cells)
         self._written.add(digest)
@@ -38,7 +44,7 @@ class RowWriter:
 
     def _follow(self, reader: SourceReader) -> SourceReader:
         if model := self._model:
-            if (model.format == "text", model.table.header) != (reader.format == "text", reader.table.header):
+            if _form_of(model) != _form_of(reader):
                 raise InputError(
                     f"--originals cannot hold both {model.name} and {reader.name}, whose rows differ in form"
                 )
@@ -54,11 +60,17 @@ class RowWriter:
 
     def _put_cells(self, model: SourceReader, cells: list[str]) -> None:
         line = io.StringIO()
-        csv.writer(line, delimiter=model.table.delimiter).writerow(map(for_spreadsheet, cells))
+        csv.writer(line, delimiter=model.table.delimiter).writerow(
+            map(for_spreadsheet, cells) if self._adds_apostrophes else cells
+        )
         self._put(line.getvalue())
 
     def _put(self, text: str) -> None:
         self._file.write(text.encode(errors="backslashreplace"))
+
+
+def _form_of(reader: SourceReader) -> tuple[str | None, list[str]]:
+    return reader.format if reader.format in _OWN_FORMS else None, reader.table.header
 
 
 def _on_one_line(raw: str) -> str:

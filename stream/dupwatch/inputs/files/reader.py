@@ -8,6 +8,7 @@ from itertools import repeat
 
 from dupwatch.errors import NoPostsError
 from dupwatch.inputs.files.entries import Entry, Reading, SourceReader
+from dupwatch.inputs.files.nested_ids import NestedIds
 from dupwatch.inputs.files.sources import Paths, name_of
 from dupwatch.model import Post
 
@@ -30,11 +31,12 @@ class PostFiles:
 
     def entries(self) -> Iterator[Entry]:
         refusals = list[NoPostsError]()
+        ids = NestedIds(self._reading.fields.id)
         has_posts = False
         missing = dict[str, str]()
         for source in self.paths.sources():
             is_alone = len(self.paths.files) == 1 and source.name == name_of(self.paths.files[0])
-            reader = SourceReader(source, self._reading, is_alone)
+            reader = SourceReader(source, self._reading, is_alone, ids)
             self.last = reader
             try:
                 yield from reader.entries()

@@ -23,6 +23,7 @@ class Row(NamedTuple):
     value: Any = None
     fault: str | None = None
     cells: list[str] | None = None
+    parent: dict[str, Any] | None = None  # the object that holds it, with --records
 
 
 class Overlong(str):

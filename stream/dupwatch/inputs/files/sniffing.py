@@ -6,6 +6,7 @@ from collections import Counter
 from pathlib import PurePath
 
 from dupwatch.errors import NoPostsError
+from dupwatch.inputs.files.chat_logs import is_chat_log
 from dupwatch.inputs.files.rows import PADDING, lines
 from dupwatch.inputs.files.tables import header_in
 from dupwatch.inputs.messages import Fields, NotAPostError, parse_json
@@ -24,11 +25,12 @@ _OTHERS = {
         r"(?i)<(?:\?xml|!doctype|html[ >]|rss |feed )|<([\w:]+)[^<>\n]*>\s*\n\s*<[\w:]+[^<>\n]*>"
     ),
     "an SQL dump": re.compile(r"(?:--[^\n]*\n\s*)*+(?:/\*!\d|CREATE TABLE |INSERT INTO \S+ (?:\(|VALUES)|SET \w+ = )"),
-    "a mailbox": re.compile(r"From \S+ +\w{3} \w{3} +\d\d? \d\d:|(?:Return-Path|Delivered-To|MIME-Version): "),
     "YAML": re.compile(r"(?:---\s*\n)?- \w+: [^\n]*\n +\w+: |---\s*\n\w+:"),
     "RTF": re.compile(r"\{\\rtf"),
     "Python's notation, not JSON": re.compile(r"\[?\s*\{\s*'[^'\n]*': "),
 }
+# A pipe may not have given enough of it yet for `mail.is_mail`.
+_MAIL_START = re.compile(r"From \S+ +\w{3} \w{3} +\d\d? \d\d:|(?:Return-Path|Delivered-To|MIME-Version): ")
 _ELEMENT_LINE = re.compile(r"\s*<(?:[\w:]+ [^<>]*/>|(?!p\b|div\b|a\b|b\b|span\b)([\w:]+)\b.*</\1>)\s*$")
 
 
@@ -46,7 +48,13 @@ def format_of(name: str, head: str, fields: Fields, delimiters: str, is_table: b
         kind = "XML or HTML"
     if kind:
         raise NoPostsError(f"{name} is {kind}; save it as JSON Lines or CSV, or read whole lines with --format text")
-    if is_table or suffix in (".csv", ".tsv", ".tab") or fields != Fields():
+    if _MAIL_START.match(head):
+        raise NoPostsError(f"{name} may be a mailbox; read it with --format mail, or by lines with --format text")
+    if is_table or suffix in (".csv", ".tsv", ".tab"):
+        return "csv"
+    if is_chat_log(first_lines):
+        return "chat"
+    if fields != Fields():
         return "csv"
     # A line of prose can hold ", text," too; a header's other cells are short names.
     headers = filter(None, (header_in(line, fields, delimiters) for line in first_lines))

@@ -14,7 +14,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 
-from dupwatch.errors import DupwatchError, InputError
+from dupwatch.errors import DupwatchError, InputError, NoPostsError
 from dupwatch.inputs.files import columnar, compression
 from dupwatch.inputs.files.decoding import CHUNK_BYTES, peek
 from dupwatch.support.escaping import for_terminal
@@ -22,6 +22,17 @@ from dupwatch.support.escaping import for_terminal
 _MOST_LAYERS = 5
 _TAR_MAGIC_AT = 257
 _TAR_HEADER_BYTES = 1 << 22  # `tarfile` holds a header in memory, however long it says that it is
+# These are zip files too, each known by one of its members.
+_DOCUMENTS = {
+    "META-INF/container.xml": "an EPUB book",
+    "mimetype": "an OpenDocument file, or one like it",
+    "word/document.xml": "a Word document",
+    "ppt/presentation.xml": "a PowerPoint presentation",
+    "xl/workbook.bin": "a binary workbook",
+    "[Content_Types].xml": "an Office file",
+    "Index/Document.iwa": "a Pages, Numbers or Keynote document",
+    "META-INF/MANIFEST.MF": "a Java or Android program",
+}
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError)
 
 
@@ -153,10 +164,19 @@ def _zip_members(source: Source, file: IO[bytes], layers: int) -> Iterator[Sourc
             for title, chunks in columnar.sheets_as_csv(file, archive.infolist(), source.name):
                 yield _member(source, title, chunks)._replace(format="csv")
             return
+        if document := next((name for member, name in _DOCUMENTS.items() if member in archive.namelist()), None):
+            yield source._replace(chunks=_refused(f"{source.name} is {document}; save it as xlsx, CSV or JSON Lines"))
+            return
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
             if not entry.filename.endswith("/") and not _is_hidden(entry.filename):
                 chunks = _zip_member_chunks(archive, entry, source.name, kind)
                 yield from _unpacked(_member(source, entry.filename, chunks), None, layers + 1)
+
+
+def _refused(cause: str) -> Iterator[bytes]:
+    """Raises only once it is read, so that the files beside it are read too."""
+    yield from ()
+    raise NoPostsError(cause)
 
 
 def _zip_member_chunks(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, name: str, kind: str) -> Iterator[bytes]:

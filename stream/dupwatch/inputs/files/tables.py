@@ -15,6 +15,7 @@ _TITLE_LINES = 50
 _MOST_LINES_A_ROW = 100_000
 _LONGEST_HEADER = 1_000_000
 _BAD_QUOTE = "a quote is not closed, or not doubled inside a quoted cell"
+_ESCAPED_RETURN = "_x000D_"  # as a workbook stores it, and as programs pass it on when they convert one
 _ROUNDED_NUMBER = re.compile(r"\d([.,]\d+)?E\+\d\d")
 # ="007" is how spreadsheets keep digits; 12.0 is how data frames save whole numbers.
 _DRESSED_UP = re.compile(r'="(.*)"|(\d+)\.0')
@@ -24,9 +25,14 @@ def column_name(cell: str) -> str:
     return re.sub(r"[\s_-]+", " ", cell.replace("\ufeff", "").strip().strip('"')).strip().casefold()
 
 
+def _outermost(path: str) -> str:
+    """The rest of a path may reach into JSON in that column's cells."""
+    return path.partition(".")[0] or path
+
+
 def header_in(line: str, fields: Fields, delimiters: str) -> tuple[str, list[str]] | None:
     """The delimiter and the cells, if this line names a text column."""
-    wanted = {column_name(name) for name in fields.text}
+    wanted = {column_name(part) for name in fields.text for part in (name, _outermost(name))}
     splits = [(delimiter, _cells(line, delimiter)) for delimiter in delimiters]
     fitting = [split for split in splits if wanted & set(map(column_name, split[1]))]
     return max(fitting, key=lambda split: len(split[1]), default=None)
@@ -133,15 +139,16 @@ class Table:
         fields = self._fields
         needed = [*fields.stated(), *self._required]
         columns = {cell.strip(): at for at, cell in enumerate(self.header) if cell.strip()}
-        for name in dict.fromkeys([*needed, *fields.id]):
+        for path in dict.fromkeys([*needed, *fields.id]):
+            name = path if column_name(path) in names else _outermost(path)
             found = [at for at, other in enumerate(names) if other == column_name(name)]
             found = [at for at in found if self.header[at].strip() == name] or found
             if len(found) > 1:
                 raise NoPostsError(f"{self._name} has {len(found)} columns named {name!r}; rename all but one")
             if found:
                 columns = {other: at for other, at in columns.items() if at != found[0]} | {name: found[0]}
-            elif name in needed:
-                raise self._missing(name, self.header)
+            elif path in needed:
+                raise self._missing(path, self.header)
         return columns
 
     def _records(self, numbered: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str, list[str] | None]]:
@@ -185,6 +192,8 @@ class Table:
             fault = f"{len(cells)} cells under {len(self.header)} columns; quote cells that hold {self.delimiter!r}"
             return Row(line, raw, fault=fault)
         value = {name: cells[at] for name, at in columns.items() if at < len(cells)}
+        if _ESCAPED_RETURN in raw:
+            value = {name: cell.replace(_ESCAPED_RETURN, "\r") for name, cell in value.items()}
         for name in (*self._fields.id, self._fields.scope, self._fields.author):
             if name in value:
                 cell = value[name].strip()

@@ -2,24 +2,26 @@
 
 import base64
 import binascii
-import importlib
 import io
+import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
+from google.protobuf.message import DecodeError, Message
+from google.type import date_pb2
 
 from dupwatch.inputs.registry.schema import Decode, Schema
 
 _MAIN = "dupwatch-message.proto"
-_WELL_KNOWN = "google/protobuf/"
-# Confluent's registry builds these in and so never serves them. Their fields are read as bytes.
-_BUILT_IN_FILES = ("confluent/", "google/type/")
-_BUILT_IN_TYPES = (".confluent.", ".google.type.")
+_WELL_KNOWN = "google.protobuf."
+# Confluent's registry builds in its own files and Google's, and so never serves them.
+_OWN_SOURCES = Path(__file__).with_name("protos")
+_GOOGLE_SOURCES = Path(date_pb2.__file__).parent
 _COMPILE_SECONDS = 30
 _MOST_INDEXES = 100
 
@@ -29,10 +31,15 @@ def decoder(schemas: list[Schema]) -> Decode:
     files = {schema.name or _MAIN: _compiled(schema.text) for schema in schemas}
     if None in files.values():
         files = _compile(schemas)
+    if lacking := sorted({name for file in files.values() for name in file.dependency} - files.keys()):
+        imports = "".join(f"import {json.dumps(name)};" for name in lacking)
+        built_in = _compile([Schema("", f'syntax = "proto3"; {imports}')])
+        del built_in[_MAIN]
+        files = built_in | {name: file for name, file in files.items() if name not in built_in}
     pool = descriptor_pool.DescriptorPool()
     for name, file in files.items():
         file.name = name
-        _add(pool, file, files)
+        pool.Add(file)
     main = pool.FindFileByName(_MAIN)
     declared = files[_MAIN]
 
@@ -45,11 +52,44 @@ def decoder(schemas: list[Schema]) -> Decode:
             names.append(types[index].name)
             types = types[index].nested_type
         message = message_factory.GetMessageClass(pool.FindMessageTypeByName(".".join(names))).FromString(stream.read())
+        if (fields := _as_dict(message, pool)) is None:
+            _clear_what_cannot_be_shown(message, pool)
+            fields = _as_dict(message, pool)
+        return fields
+
+    return decode
+
+
+def _as_dict(message: Any, pool: Any) -> Any:
+    try:
         return json_format.MessageToDict(
             message, always_print_fields_with_no_presence=True, preserving_proto_field_name=True, descriptor_pool=pool
         )
+    except (json_format.Error, DecodeError, ValueError, TypeError, OverflowError):
+        return None
 
-    return decode
+
+def _clear_what_cannot_be_shown(message: Any, pool: Any) -> None:
+    """Such as a Timestamp past the year 9999, or an Any of an unknown type. It may be a field that nobody reads."""
+    for field, value in message.ListFields():
+        if not field.message_type:
+            continue
+        for inner in _messages_in(value):
+            if _as_dict(inner, pool) is not None:
+                continue
+            if not inner.DESCRIPTOR.full_name.startswith(_WELL_KNOWN):
+                _clear_what_cannot_be_shown(inner, pool)
+            elif inner is value and not field.is_extension:
+                message.ClearField(field.name)
+            else:
+                inner.Clear()
+
+
+def _messages_in(value: Any) -> list[Any]:
+    """Of a single, a repeated or a map field."""
+    if isinstance(value, Message):
+        return [value]
+    return [inner for inner in (value.values() if isinstance(value, Mapping) else value) if isinstance(inner, Message)]
 
 
 def _compiled(text: str) -> Any:
@@ -67,30 +107,12 @@ def _compile(schemas: list[Schema]) -> dict[str, Any]:
                 raise ValueError(f"it refers to {name!r}, which is no name of a file")
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, "utf-8")
-        command = [sys.executable, "-m", "grpc_tools.protoc", "-I.", "--include_imports", f"-o{result}", _MAIN]
+        includes = ["-I.", f"-I{_OWN_SOURCES}", f"-Igoogle/type={_GOOGLE_SOURCES}"]
+        command = [sys.executable, "-m", "grpc_tools.protoc", *includes, "--include_imports", f"-o{result}", _MAIN]
         done = subprocess.run(command, cwd=sources, capture_output=True, timeout=_COMPILE_SECONDS)
         if done.returncode:
             raise ValueError(done.stderr.decode(errors="replace").partition("\n")[0])
         return {file.name: file for file in descriptor_pb2.FileDescriptorSet.FromString(result.read_bytes()).file}
-
-
-def _add(pool: Any, file: Any, files: dict[str, Any]) -> None:
-    lacking = [name for name in file.dependency if name not in files]
-    for name in (name for name in lacking if name.startswith(_WELL_KNOWN)):
-        module = importlib.import_module(f"google.protobuf.{Path(name).stem}_pb2")
-        _add(pool, descriptor_pb2.FileDescriptorProto.FromString(module.DESCRIPTOR.serialized_pb), {})
-    if built_in := [name for name in lacking if name.startswith(_BUILT_IN_FILES)]:
-        file.dependency[:] = [name for name in file.dependency if name not in built_in]
-        for field in _fields(file.message_type):
-            if field.type_name.startswith(_BUILT_IN_TYPES):
-                field.type = field.TYPE_INT32 if field.type == field.TYPE_ENUM else field.TYPE_BYTES
-                field.ClearField("type_name")
-    pool.Add(file)
-
-
-def _fields(types: Iterable[Any]) -> Iterator[Any]:
-    for kind in types:
-        yield from (*kind.field, *_fields(kind.nested_type))
 
 
 def _varint(stream: io.BytesIO) -> int:

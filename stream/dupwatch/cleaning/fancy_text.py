@@ -1,0 +1,135 @@
+"""Reads the alphabets of "fancy text" generators, which borrow shapes from currency signs and other scripts.
+
+A text is decoded only if nearly all of its letters beyond ASCII are such stand-ins, which real text in those
+scripts never is.
+"""
+
+import functools
+import re
+import string
+import unicodedata
+from collections.abc import Set
+from itertools import chain
+
+Alphabet = dict[str, str]  # from a stand-in to its letter
+
+# From a to z. These go by custom, and Unicode's data pairs few of them. One shape may differ between two of them.
+_CUSTOMARY = (
+    "₳฿₵ĐɆ₣₲ⱧłJ₭Ⱡ₥₦Ø₱QⱤ₴₮ɄV₩ӾɎⱫ",
+    "ΔβĆĐ€₣ǤĦƗĴҜŁΜŇØƤΩŘŞŦỮVŴЖ¥Ž",
+    "åß¢Ðê£ghïjklmñðþqr§†µvw×¥z",
+    "卂乃匚ᗪ乇千Ꮆ卄丨ﾌҜㄥ爪几ㄖ卩Ɋ尺丂ㄒㄩᐯ山乂ㄚ乙",
+    "卂乃匚刀乇下厶卄工丁长乚从𠘨口尸㔿尺丂丅凵リ山乂丫乙",
+    "ﾑ乃ᄃり乇ｷムんﾉﾌズﾚﾶ刀のｱゐ尺丂ｲひ√Wﾒﾘ乙",
+    "丹乃匚刀モ下ム卄工ＪＫㄥ爪れ口ㄗＱ尺ちㄒ∪∨山メㄚ乙",
+    "ᏗᏰፈᎴᏋᎦᎶᏂᎥᏠᏦᏝᎷᏁᎧᎮᎤᏒᏕᏖᏬᏉᏇጀᎩፚ",
+    "ᎪᏴᏟᎠᎬFᏀᎻᏆᎫᏦᏞᎷᏁᎾᏢQᎡᏚᎢᏌᏙᎳXᎽᏃ",
+    "ꭺᏼꮯꭰꭼfꮐꮋꮖꭻꮶꮮꮇnoꮲqꭱꮪꭲuꮩꮃxꭹꮓ",
+    "ᗩᗷᑕᗪᗴᖴǤᕼIᒍKᒪᗰᑎOᑭᑫᖇᔕ丅ᑌᐯᗯ᙭Yᘔ",
+    "ᗩᗷᑢᕲᘿᖴᘜᕼᓰᒚKᒪᘻᘉᓍᕵᕴᖇSᖶᑘᐺᘺ᙭ᖻᗱ",
+    "ꍏꌃꉓꀸꍟꎇꁅꃅꀤꀭꀘ꒒ꂵꈤꂦꉣꆰꋪꌗ꓄ꀎꃴꅏꊼꌩꁴ",
+    "ꋬꃳꉔ꒯ꏂꊰꍌꁝ꒐꒻ꀘ꒒ꂵꋊꄲꉣꆰꋪꇙ꓄꒤꒦ꅐꉧꌦꁴ",
+    "ልጌርዕቿቻኗዘጎጋጕረጠክዐየዒዪነፕሁሀሠሸሃጊ",
+    "ค๒ς๔єŦﻮђเןкɭ๓ภ๏קợгรՇยשฬאץչ",
+    "ค๖¢໓ēfງhiวkl๓ຖ໐p๑rŞtนงຟxฯຊ",
+    "αв¢∂єƒgнιנкℓмησρqяѕтυνωχуz",
+    "αႦƈԃҽϝɠԋιʝƙʅɱɳσρϙɾʂƚυʋɯxყȥ",
+    "ǟɮƈɖɛʄɢɦɨʝӄʟʍռօքզʀֆȶʊʋաӼʏʐ",
+    "ąცƈɖɛʄɠɧıʝƙƖɱŋơ℘զཞʂɬų۷ῳҳყʑ",
+    "ΛBᄃDΣFGΉIJKᄂMПӨPQЯƧƬЦVЩXYZ",
+    "ДБCDΞFGHIJҜLMЙФPǪЯSΓЦVЩЖУZ",
+    "ᴀʙᴄᴅᴇғɢʜɪᴊᴋʟᴍɴᴏᴘǫʀsᴛᴜᴠᴡxʏᴢ",
+)
+_NAMED_BLOCKS = ((0xC0, 0x2B0), (0x1D00, 0x1F00), (0x2C60, 0x2C80), (0xA720, 0xA800), (0xAB30, 0xAB70))
+_ENCLOSED_BLOCKS = ((0x249C, 0x24B6), (0x1F110, 0x1F18A))
+_LETTER_IN_NAME = re.compile(r"\bLATIN .*?LETTER (?:[A-Z-]{2,} )*?([A-Z])(?: WITH .*)?$")
+# Their own disguises are undone by folding, which treats the text that they copy alike.
+_FOLDED_SCRIPTS = ("CYRILLIC", "GREEK")
+_ASCII = frozenset(map(chr, range(128)))
+_LEAST_STAND_INS = 4
+_LEAST_OF_ONE_SCRIPT = 8
+_LEAST_SCRIPTS_OF_A_MIXTURE = 3
+_STAND_INS_FOR_EACH_STRANGER = 8
+_THREE_IN_A_WORD = re.compile(r"(?:[^\x00-\x7f\s][A-Za-z]{0,8}+){3}")
+_CURRENCY_IN_A_WORD = re.compile(r"[¢£¥฿₠-₿](?<=[A-Za-z].)[¢£¥฿₠-₿]{0,3}+(?=[A-Za-z])")
+
+
+def decoded(text: str) -> str:
+    stand_ins = _all_stand_ins()
+    foreign = set(text) - _ASCII
+    if len(stand_ins.keys() & foreign) >= _LEAST_STAND_INS and _THREE_IN_A_WORD.search(text):
+        letters = {character for character in foreign if character.isalpha() or character in stand_ins}
+        if alphabet := _alphabet_of(letters):
+            return text.translate({ord(character): alphabet.get(character, character) for character in letters})
+    return _CURRENCY_IN_A_WORD.sub(lambda signs: "".join(stand_ins.get(sign, sign) for sign in signs[0]), text)
+
+
+def _alphabet_of(letters: Set[str]) -> Alphabet | None:
+    """That of one generator, or else of a mixture, in which each letter may come from another."""
+    stand_ins = _all_stand_ins()
+    most_strangers = len(letters) // _STAND_INS_FOR_EACH_STRANGER
+    if len(letters - stand_ins.keys()) > most_strangers:
+        return None
+    best = max(_alphabets(), key=lambda alphabet: len(alphabet.keys() & letters))
+    used = best.keys() & letters
+    if len(letters - used) <= most_strangers and _is_no_real_text(used):
+        return {letter: best.get(letter) or stand_ins.get(letter, letter) for letter in letters}
+    scripts = {letter: _script_of(letter) for letter in letters & stand_ins.keys()}
+    if len(set(scripts.values())) < _LEAST_SCRIPTS_OF_A_MIXTURE:
+        return None
+    return {
+        letter: best.get(letter) or stand_ins[letter]
+        for letter, script in scripts.items()
+        if script not in _FOLDED_SCRIPTS
+    }
+
+
+def _is_no_real_text(used: Set[str]) -> bool:
+    if len(used) < _LEAST_STAND_INS:
+        return False
+    is_of_one_script = len(set(map(_script_of, used))) == 1 and any(map(str.isalpha, used))
+    return not is_of_one_script or len(used) >= _LEAST_OF_ONE_SCRIPT
+
+
+def _script_of(character: str) -> str:
+    """The first word of its name, which for a sign is as good as a script of its own."""
+    return unicodedata.name(character, "").removeprefix("HALFWIDTH ").partition(" ")[0]
+
+
+@functools.cache
+def _alphabets() -> list[Alphabet]:
+    customary = (zip(shapes, string.ascii_lowercase, strict=True) for shapes in _CUSTOMARY)
+    alphabets = [{shape: letter for shape, letter in pairs if not shape.isascii()} for pairs in customary]
+    return [*alphabets, _by_name(_ENCLOSED_BLOCKS)]
+
+
+@functools.cache
+def _all_stand_ins() -> Alphabet:
+    """Where they disagree, Unicode's names prevail, then custom, and then its list of confusables."""
+    customary = {shape: letter for alphabet in reversed(_alphabets()) for shape, letter in alphabet.items()}
+    return _confusables() | customary | _by_name(_NAMED_BLOCKS)
+
+
+def _by_name(blocks: tuple[tuple[int, int], ...]) -> Alphabet:
+    """As LATIN SMALL LETTER OPEN E, or NEGATIVE SQUARED LATIN CAPITAL LETTER A."""
+    characters = map(chr, chain.from_iterable(range(*block) for block in blocks))
+    named = ((character, _LETTER_IN_NAME.search(unicodedata.name(character, ""))) for character in characters)
+    return {character: name[1].lower() for character, name in named if name}
+
+
+def _confusables() -> Alphabet:
+    """The letters and currency signs that Unicode pairs with one Latin letter, bare or struck through."""
+    from confusable_homoglyphs.confusables import confusables_data
+
+    found = {}
+    for character, twins in confusables_data.items():
+        if (
+            len(character) == 1
+            and not character.isascii()
+            and unicodedata.category(character) in ("Lu", "Ll", "Lo", "Sc")
+        ):
+            for twin in twins:
+                bare = "".join(part for part in twin["c"] if not unicodedata.combining(part))
+                if len(bare) == 1 and bare in string.ascii_letters:
+                    found[character] = bare.lower()
+    return found
