@@ -51,6 +51,7 @@ def test_currency_signs_within_a_word():
         "Þórður á Íslandi fékk 5 £ og 7 ¥",
         "Việt Nam đẹp lắm, người ơi",
         "Prices in €, £, ¥, ₩ and ₱ where α, σ and ρ vary",
+        "¤£¦n·N«ä¥´ÅÍ±z¡I¦pªG¥»¼s§i«H¹ï±z²£¥Í§xÂZ",
         "Blood types 🅰 🅱 🅾 🆎",
     ],
 )

@@ -11,7 +11,7 @@ import openpyxl
 import pytest
 from click.testing import CliRunner
 
-from dupwatch import InputError, SettingsError
+from dupwatch import Index, InputError, SettingsError
 from dupwatch.cli.main import cli
 from tests.support.posts import BAKERY, BRIDGE
 
@@ -69,13 +69,14 @@ def test_a_zip_that_is_a_document_is_refused_or_passed_over(scan, caplog):
     assert (initials(scan("eml")), "is a Word document" in caplog.text) == ("ooo", True)
 
 
-def test_a_workbooks_escapes_are_decoded(scan, index):
+def test_a_workbooks_escapes_are_decoded(scan, server):
     book = openpyxl.Workbook()
     for row in (["id", "text"], [1, "a_x000D_b_x0009_c _xD83C__xDF81_"]):
         book.active.append(row)
     book.save("a.xlsx")
     scan("a.xlsx")
-    assert index.show(1).text == "a\rb\tc 🎁"
+    with Index(server.url) as index:
+        assert index.show(1).text == "a\rb\tc 🎁"
 
 
 def test_verdicts_as_csv_and_originals_without_apostrophes(scan):

@@ -216,7 +216,7 @@ def test_ways_to_state_a_time(value):
         ("03/02/2026 12:00", "--time-format dmy or mdy"),
         ("25/02/26", "--time-format dmy or ymd"),
         ("31/02/2026", "not a time"),
-        ("3 Mar 2026 09:00 or so", "no standard zone"),
+        ("3 Mar 2026 09:00 CET", "no standard zone"),
         ("3 Mar 2026 09:00 +0100 and later", "not a time"),
         ("3 Mar 2026 13:00 PM", "not a time"),
         ("3 Mar 2026 09:00 -08:75", "not a time"),

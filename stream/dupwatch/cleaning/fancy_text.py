@@ -46,42 +46,45 @@ _LETTER_IN_NAME = re.compile(r"\bLATIN .*?LETTER (?:[A-Z-]{2,} )*?([A-Z])(?: WIT
 # Their own disguises are undone by folding, which treats the text that they copy alike.
 _FOLDED_SCRIPTS = ("CYRILLIC", "GREEK")
 _ASCII = frozenset(map(chr, range(128)))
+_LAST_OF_LATIN_1 = "\xff"
 _LEAST_STAND_INS = 4
 _LEAST_OF_ONE_SCRIPT = 8
-_LEAST_SCRIPTS_OF_A_MIXTURE = 3
 _STAND_INS_FOR_EACH_STRANGER = 8
 _THREE_IN_A_WORD = re.compile(r"(?:[^\x00-\x7f\s][A-Za-z]{0,8}+){3}")
-_CURRENCY_IN_A_WORD = re.compile(r"[¢£¥฿₠-₿](?<=[A-Za-z].)[¢£¥฿₠-₿]{0,3}+(?=[A-Za-z])")
+_CURRENCY_IN_A_WORD = re.compile(r"[₠-₿](?<=[A-Za-z].)[₠-₿]{0,3}+(?=[A-Za-z])")
 
 
 def decoded(text: str) -> str:
     stand_ins = _all_stand_ins()
-    foreign = set(text) - _ASCII
-    if len(stand_ins.keys() & foreign) >= _LEAST_STAND_INS and _THREE_IN_A_WORD.search(text):
-        letters = {character for character in foreign if character.isalpha() or character in stand_ins}
-        if alphabet := _alphabet_of(letters):
-            return text.translate({ord(character): alphabet.get(character, character) for character in letters})
+    known = _stand_in_set().intersection(text)
+    if len(known) >= _LEAST_STAND_INS:
+        strangers = sum(map(str.isalpha, set(text) - known - _ASCII))
+        if alphabet := _THREE_IN_A_WORD.search(text) and _alphabet_of(known, strangers):
+            return text.translate(str.maketrans(alphabet))
     return _CURRENCY_IN_A_WORD.sub(lambda signs: "".join(stand_ins.get(sign, sign) for sign in signs[0]), text)
 
 
-def _alphabet_of(letters: Set[str]) -> Alphabet | None:
+def _alphabet_of(known: frozenset[str], strangers: int) -> Alphabet | None:
     """That of one generator, or else of a mixture, in which each letter may come from another."""
     stand_ins = _all_stand_ins()
-    most_strangers = len(letters) // _STAND_INS_FOR_EACH_STRANGER
-    if len(letters - stand_ins.keys()) > most_strangers:
+    strangers_allowed = (len(known) + strangers) // _STAND_INS_FOR_EACH_STRANGER - strangers
+    if strangers_allowed < 0:
         return None
-    best = max(_alphabets(), key=lambda alphabet: len(alphabet.keys() & letters))
-    used = best.keys() & letters
-    if len(letters - used) <= most_strangers and _is_no_real_text(used):
-        return {letter: best.get(letter) or stand_ins.get(letter, letter) for letter in letters}
-    scripts = {letter: _script_of(letter) for letter in letters & stand_ins.keys()}
-    if len(set(scripts.values())) < _LEAST_SCRIPTS_OF_A_MIXTURE:
-        return None
-    return {
-        letter: best.get(letter) or stand_ins[letter]
-        for letter, script in scripts.items()
-        if script not in _FOLDED_SCRIPTS
-    }
+    best = max(_alphabets(), key=lambda alphabet: len(known.intersection(alphabet)))
+    used = known.intersection(best)
+    if len(known - used) > strangers_allowed or not _is_no_real_text(used):
+        if not _is_a_mixture(known):
+            return None
+        known = frozenset(letter for letter in known if _script_of(letter) not in _FOLDED_SCRIPTS)
+    return {letter: best.get(letter) or stand_ins[letter] for letter in known}
+
+
+def _is_a_mixture(stand_ins: Set[str]) -> bool:
+    """Real text has accents, a sign or two, and one more script. Garbled text has all of Latin-1."""
+    stand_ins = {character for character in stand_ins if character > _LAST_OF_LATIN_1}
+    scripts = {_script_of(letter) for letter in stand_ins if letter.isalpha()} - {"LATIN"}
+    signs = sum(not character.isalpha() for character in stand_ins)
+    return signs >= _LEAST_STAND_INS or (len(scripts) > 1 and not scripts.issubset(_FOLDED_SCRIPTS))
 
 
 def _is_no_real_text(used: Set[str]) -> bool:
@@ -108,6 +111,11 @@ def _all_stand_ins() -> Alphabet:
     """Where they disagree, Unicode's names prevail, then custom, and then its list of confusables."""
     customary = {shape: letter for alphabet in reversed(_alphabets()) for shape, letter in alphabet.items()}
     return _confusables() | customary | _by_name(_NAMED_BLOCKS)
+
+
+@functools.cache
+def _stand_in_set() -> frozenset[str]:
+    return frozenset(_all_stand_ins())
 
 
 def _by_name(blocks: tuple[tuple[int, int], ...]) -> Alphabet:
