@@ -56,3 +56,7 @@ def test_mongodbs_documents_are_strings_in_a_delete_too():
 )
 def test_a_decimal_serves_as_an_id(value, expected):
     assert as_name(value, "id") == expected
+
+
+def test_a_document_that_is_no_json_is_named():
+    assert "reaches into 'after', which holds no valid JSON" in read(op="c", after='{"id": 1, "text": "cut').reason

@@ -27,6 +27,7 @@ def forget(session: Session, scope: str, ids: Iterable[str]) -> int:
 def forget_author(session: Session, scope: str | None, author: str) -> int:
     forgotten = 0
     with session.erasing() as (reader, writer):
+        writer.bring_up()  # a scan reads only the shards, and a writer that died may have left posts in the journal
         for some in batched(searching.numbers_by(reader, author, scope), _POSTS_A_COMMIT):
             erase = functools.partial(maintenance.forget_author, author=author, numbers=some)
             forgotten += writer.change(erase, frees_memory=True)

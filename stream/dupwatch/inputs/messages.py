@@ -8,7 +8,7 @@ from typing import Any
 from uuid import UUID
 
 from dupwatch.inputs import change_streams
-from dupwatch.inputs.field_paths import Condition, as_it_was, unwrapped, value_at
+from dupwatch.inputs.field_paths import Condition, as_it_was, embedded_json, unwrapped, value_at
 from dupwatch.model import Post, fault_in
 from dupwatch.support import times
 
@@ -141,11 +141,18 @@ class Fields:
             elif value is not None:
                 raise NotAPostError(f"the text field '{name}' is {_kind(value)}, not a string")
         if not parts:
+            _refuse_broken_json(message, self.text[0])
             raise NotAPostError(
                 f"the text field {listing(self.text)} is missing or null; the fields are {listing(list(message))} "
                 "(see --text-field)"
             )
         return "\n".join(parts)
+
+
+def _refuse_broken_json(message: dict[str, Any], path: str) -> None:
+    while path := path.rpartition(".")[0]:
+        if isinstance(value := value_at(message, path), str) and value and embedded_json(value) is None:
+            raise NotAPostError(f"the text field reaches into '{path}', which holds no valid JSON (see --text-field)")
 
 
 def id_of_key(key: Any) -> str:

@@ -12,10 +12,10 @@ _CLOCK = (
     r"(?:[^\W\d]{2,7}\s?)?\d\d?[:.]\d\d(?:[:.]\d\d(?:\.\d+)?)?(?:\s?(?:[AaPp]\.?\s?[Mm]\.?|[^\W\dA-Za-z]{1,2}|UTC|Z))?"
 )
 _STAMP = re.compile(
-    rf"[{_MARKS}]*(?:\[(?P<bracketed>(?:{_DATE}[,،]?[ T])?{_CLOCK}|{_CLOCK}, {_DATE})\] "
-    rf"|(?P<bare>{_DATE}[,،]?[ T]{_CLOCK})(?: [-–] | (?=<))|(?P<clock>\d\d:\d\d(?::\d\d)?) (?=<))"
+    rf"[{_MARKS}]*(?:\[(?P<bracketed>(?:{_DATE}[,،]?[\sT])?{_CLOCK}|{_CLOCK},\s{_DATE})\]\s"
+    rf"|(?P<bare>{_DATE}[,،]?[\sT]{_CLOCK})(?:\s[-–]\s|\s(?=<))|(?P<clock>\d\d:\d\d(?::\d\d)?)\s(?=<))"
 )
-_SPEAKER = re.compile(r"<[ @+%~&]?(?P<nick>[^<>\s]{1,60})> ?|(?P<name>[^:\n]{1,80}):(?: |$)")
+_SPEAKER = re.compile(r"<[ @+%~&]?(?P<nick>[^<>\s]{1,60})> ?|(?P<name>[^:\n]{1,80}):(?:\s|$)")
 # What the app puts in place of a picture or a deleted message. On iOS it starts with a direction mark.
 _NO_MESSAGE = re.compile(
     r"\u200e.*|<[^<>\n]{1,60}>|null|This message was deleted\.?|You deleted this message\.?|Waiting for this message"

@@ -1,10 +1,10 @@
 """Keeps apart the records of different chats or threads, whose ids may start again in each."""
 
 import logging
-from collections.abc import Mapping
 from typing import Any
 
 from dupwatch.inputs.field_paths import PARENT, value_at
+from dupwatch.inputs.messages import NotAPostError, as_name
 
 log = logging.getLogger("dupwatch")
 
@@ -19,21 +19,31 @@ class NestedIds:
         self._parents: dict[str, str] = {}  # by the id of a record
         self._has_warned = False
 
-    def kept_apart(self, record: dict[str, Any], parent: Mapping[str, Any]) -> dict[str, Any]:
-        own = value_at(record, self._field) if self._field else None
-        key = next((key for key in ("id", "name") if isinstance(parent.get(key), str | int)), None)
-        if not self._field or not key or not isinstance(own, str | int):
+    def kept_apart(self, record: dict[str, Any], parent: dict[str, Any]) -> dict[str, Any]:
+        own = _name_in(record, self._field) if self._field else ""
+        key = "id" if _name_in(parent, "id") else "name"
+        parent_id = _name_in(parent, key)
+        if not self._field or not own or not parent_id:
             return record
-        parent_id = str(parent[key])
         if len(self._parents) < _MOST_REMEMBERED:
-            self._parents.setdefault(str(own), parent_id)
-        if self._parents.get(str(own), parent_id) == parent_id:
+            self._parents.setdefault(own, parent_id)
+        if self._parents.get(own, parent_id) == parent_id:
             return record
         if not self._has_warned:
             self._has_warned = True
             log.warning(
                 "the id %r comes again under another parent, so such records are called PARENT/ID; "
                 "--id-field %s%s --id-field %s calls all of them so",
-                *(str(own)[:50], PARENT, key, self._field),
+                own[:50],
+                PARENT,
+                key,
+                self._field,
             )
         return record | {self._field: f"{parent_id}/{own}"}
+
+
+def _name_in(record: dict[str, Any], field: str) -> str:
+    try:
+        return as_name(value_at(record, field), field)
+    except NotAPostError:
+        return ""
