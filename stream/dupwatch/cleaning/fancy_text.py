@@ -51,17 +51,23 @@ _LEAST_STAND_INS = 4
 _LEAST_OF_ONE_SCRIPT = 8
 _STAND_INS_FOR_EACH_STRANGER = 8
 _THREE_IN_A_WORD = re.compile(r"(?:[^\x00-\x7f\s][A-Za-z]{0,8}+){3}")
-_CURRENCY_IN_A_WORD = re.compile(r"[₠-₿](?<=[A-Za-z].)[₠-₿]{0,3}+(?=[A-Za-z])")
+_CURRENCY_IN_A_WORD = re.compile(r"([₠-₿](?<=[A-Za-z].)[₠-₿]{0,3}+)(?=[A-Za-z])")
 
 
 def decoded(text: str) -> str:
-    stand_ins = _all_stand_ins()
     known = _stand_in_set().intersection(text)
     if len(known) >= _LEAST_STAND_INS:
         strangers = sum(map(str.isalpha, set(text) - known - _ASCII))
         if alphabet := _THREE_IN_A_WORD.search(text) and _alphabet_of(known, strangers):
             return text.translate(str.maketrans(alphabet))
-    return _CURRENCY_IN_A_WORD.sub(lambda signs: "".join(stand_ins.get(sign, sign) for sign in signs[0]), text)
+    parts = _CURRENCY_IN_A_WORD.split(text)
+    parts[1::2] = map(_as_letters, parts[1::2])
+    return "".join(parts)
+
+
+@functools.lru_cache(1 << 10)
+def _as_letters(signs: str) -> str:
+    return "".join(_all_stand_ins().get(sign, sign) for sign in signs)
 
 
 def _alphabet_of(known: frozenset[str], strangers: int) -> Alphabet | None:
