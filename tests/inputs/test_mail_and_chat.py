@@ -1,8 +1,11 @@
 import gzip
 from email.message import EmailMessage
+from pathlib import Path
 
 import pytest
 
+from dupwatch.inputs.files.entries import Reading
+from dupwatch.inputs.files.reader import PostFiles
 from dupwatch.inputs.messages import Fields
 from tests.inputs.test_reader import entries
 
@@ -104,3 +107,11 @@ def test_an_apps_notices_are_left_out_and_prose_is_no_chat_and_no_mail():
     assert [post.id for post in posts("chat.txt", log)] == ["line:2", "line:3"]
     prose = ["From: the desk of the mayor", "To: all who live here", "We meet at 10:10 - note: bring chairs"]
     assert [post.text for post in posts("a.txt", "\n".join(prose) + "\n")] == prose
+
+
+def test_a_transcript_is_no_chat_and_notices_are_counted():
+    transcript = [f"[10:1{minute}] {'and I said: ' * (minute < 2)}we go on" for minute in range(6)]
+    assert [post.text for post in posts("a.txt", "\n".join(transcript))] == transcript
+    Path("chat.txt").write_text("14/03/2025, 10:10 - Ann added Bob\n" * 5 + "14/03/2025, 10:11 - Ann: hello\n" * 2)
+    source = PostFiles(["chat.txt"], Reading(Fields()))
+    assert (len(list(source.posts())), source.passed_over) == (2, 5)

@@ -32,13 +32,16 @@ def is_chat_log(first_lines: Sequence[str]) -> bool:
     for stamp, following in zip(stamps, [*stamps[1:], True], strict=False):
         if stamp and (_SPEAKER.match(stamp.string, stamp.end()) or (_names_only_its_author(stamp) and not following)):
             messages += 1
+    # A group on WhatsApp may begin with many notices. Elsewhere, times without names make a transcript or a log.
+    if 2 * messages < sum(1 for stamp in stamps if stamp and not stamp["bare"]):
+        return False
     if messages and stamps[0]:
         return messages > 1 or all(stamps)
     return messages > 1 and 4 * messages >= len(first_lines)
 
 
 def chat_rows(pieces: Iterable[str]) -> Iterator[Row]:
-    """Lines without a time go on with the message before them. The app's own notices are left out."""
+    """Lines without a time go on with the message before them. The app's own notices are rows without a value."""
     start = 0
     message: list[str] = []
     size = 0
@@ -69,6 +72,7 @@ def _row(line: int, message: list[str], size: int) -> Iterator[Row]:
         author = first
         text = rest
     else:
+        yield Row(line, raw)
         return
     text = _ATTACHMENT.sub("", text).strip()
     fields = {

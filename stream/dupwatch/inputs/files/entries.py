@@ -173,6 +173,8 @@ class SourceReader:
             )
         if row.fault:
             raise NotAPostError(row.fault)
+        if row.value is None and self.format == "chat":
+            return None
         if isinstance(row.value, str) and self.format != "jsonl" and not self._fields.needs_a_record:
             return checked(Post(default_id, row.value, origin=origin))
         self._advice.note(row.value)
