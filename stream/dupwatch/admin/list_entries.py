@@ -15,7 +15,7 @@ from dupwatch.matching import rule, templates
 from dupwatch.matching.fingerprinted import traits_of
 from dupwatch.matching.lists import Kind, Listed, ListEntry, Lists, is_short
 from dupwatch.matching.rule import Traits
-from dupwatch.model import Post, fault_in
+from dupwatch.model import Post, require_valid
 from dupwatch.settings import Settings
 
 EXCERPT_CHARACTERS = 200
@@ -61,8 +61,7 @@ class EntryMaker:
             isinstance(label, str) and 0 < len(label) <= _LONGEST_LABEL and label.isprintable()
         ):
             raise InputError(f"a label is 1 to {_LONGEST_LABEL} printable characters")
-        if fault := fault_in(Post("-", scope=self.scope or "")):
-            raise InputError(fault)
+        require_valid(Post("-", scope=self.scope or ""))
 
     def of_texts(self, texts: Iterable[str], frequencies: Frequencies) -> Iterator[Listed]:
         for text, wording in wordings_of(texts, self.settings, frequencies):
@@ -137,7 +136,8 @@ def wordings_of(
 ) -> Iterator[tuple[str, Wording | str]]:
     """Each text with its wording, or else with the reason why it has none."""
     fingerprinter = Fingerprinter(settings)
-    for run in runs(map(_checked, texts), 1024):
+    posts = (require_valid(Post("-", text)) for text in texts)
+    for run in runs(posts, 1024):
         batch = fingerprinter.fingerprint(run, frequencies)
         for row, traits in enumerate(traits_of(batch, settings)):
             yield run[row].text, batch.skipped[row] or Wording(batch.digests[row], traits, run[row].text)
@@ -146,9 +146,3 @@ def wordings_of(
 def name_of_text(scope: str | None, digest: bytes) -> str:
     """A text or a cluster has one entry in a scope, so listing it again replaces that."""
     return "list:" + hashlib.blake2b(repr(scope).encode() + digest, digest_size=6).hexdigest()
-
-
-def _checked(text: str) -> Post:
-    if fault := fault_in(post := Post("-", text)):
-        raise InputError(fault)
-    return post

@@ -1,12 +1,11 @@
 """Finds the stored posts near a text, for `Detector.lookup` and `Index.query`."""
 
-from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.fingerprinting.frequencies import Frequencies
 from dupwatch.judging import best_match, keys
 from dupwatch.judging.view import View
 from dupwatch.matching.fingerprinted import traits_of
-from dupwatch.model import Match, Post, fault_in
+from dupwatch.model import Match, Post, require_valid
 from dupwatch.store.lists import CachedLists
 from dupwatch.store.reader import Reader
 
@@ -14,8 +13,7 @@ from dupwatch.store.reader import Reader
 def look_up(
     reader: Reader, lists: CachedLists, fingerprinter: Fingerprinter, frequencies: Frequencies, post: Post, limit: int
 ) -> list[Match]:
-    if fault := fault_in(post):
-        raise InputError(fault)
+    require_valid(post)
     batch = fingerprinter.fingerprint([post], frequencies)
     if batch.skipped[0]:
         return []

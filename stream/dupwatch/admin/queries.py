@@ -14,7 +14,7 @@ from dupwatch.errors import InputError, NotFoundError
 from dupwatch.judging import best_match, keys
 from dupwatch.judging.records import Record
 from dupwatch.matching.rule import Traits
-from dupwatch.model import Match, Post, fault_in
+from dupwatch.model import Match, Post, fault_in, require_valid
 from dupwatch.store.reader import Reader
 
 
@@ -96,8 +96,7 @@ def frequencies(session: Session, texts: Sequence[str]) -> list[Frequency]:
     stored = session.frequencies()
     found = []
     for text in texts:
-        if fault := fault_in(Post("-", text)):
-            raise InputError(fault)
+        require_valid(Post("-", text))
         for feature, documents, idf in fingerprinter.describe(text, stored):
             share = round(documents / max(1, stored.documents), 5)
             found.append(Frequency(text, feature, documents, share, idf))

@@ -23,7 +23,7 @@ def relisted(source: Reader, settings: Settings, frequencies: Frequencies) -> It
     )
     for old in lists.load(source.store):
         # An old digest still finds the exact copies of a text that the new settings clean as the old ones did.
-        digests = [*old.digests, *(digest for digest, _ in old.texts)]
+        digests = old.exact_digests
         if new := _made_again(old, source, settings, frequencies):
             yield new._replace(digests=list(dict.fromkeys([*digests, *new.digests]))), True
         elif are_comparable:

@@ -11,7 +11,7 @@ from dupwatch.cleaning.markup import unescaped
 from dupwatch.cleaning.squeezed import LEET, as_letters, squeezed_letters, width
 from dupwatch.errors import InputError
 from dupwatch.judging.records import Record, text_hash_of_copy
-from dupwatch.model import Post, fault_in
+from dupwatch.model import Post, require_valid
 from dupwatch.settings import Settings
 
 _LONGEST_SEARCH = 2048
@@ -38,8 +38,7 @@ class SearchTerms:
     """A post answers a search if it has all of its terms, or if the whole search is its id or its author."""
 
     def __init__(self, search: str, settings: Settings) -> None:
-        if fault := fault_in(Post("-", search)):
-            raise InputError(fault)
+        require_valid(Post("-", search))
         if not search.strip() or len(search) > _LONGEST_SEARCH:
             raise InputError(f"a search is 1 to {_LONGEST_SEARCH:,} characters")
         self.name = search.strip()
@@ -55,7 +54,7 @@ class SearchTerms:
         if copied_text and copied_text not in self._texts_without_them:
             return True
         plain = packed.translate(_ONE_CASE_AND_NO_LEET)
-        for hint in self._hints:  # noqa: SIM110 - `all` would double the time of a search
+        for hint in self._hints:  # noqa: SIM110 - this runs for every record, and `all` adds a generator
             if not hint.search(plain):
                 return False
         return True

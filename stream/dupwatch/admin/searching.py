@@ -1,6 +1,5 @@
 """Finds posts by what they say or by who wrote them, a page at a time."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -14,10 +13,8 @@ from dupwatch.admin.session import Session
 from dupwatch.errors import InputError
 from dupwatch.judging.records import Record
 from dupwatch.judging.view import Stored
-from dupwatch.model import Post, fault_in
-from dupwatch.store.reader import Reader
-
-_CATCH_UP_ROUNDS = 5
+from dupwatch.model import Post, require_valid
+from dupwatch.store.reader import CATCH_UP_ROUNDS, Reader
 
 
 @dataclass(frozen=True)
@@ -67,15 +64,16 @@ def numbers_by(reader: Reader, author: str, scope: str | None) -> Iterator[int]:
     """Expired posts too. One that is edited meanwhile gets a new number, so this follows the end a few times."""
     reader = reader.without_expiry()
     since = 0
-    for _ in range(_CATCH_UP_ROUNDS):
-        scan = Scan(reader, scope, seconds=math.inf, since=since)
+    for _ in range(CATCH_UP_ROUNDS):
+        scan = Scan(reader, scope, since=since)
         yield from (number for number, _ in _posts_by(scan, author))
         since = scan.end
 
 
 def _posts_by(scan: Scan, author: str) -> Iterator[Stored]:
-    if fault := fault_in(Post("-", author=author)) if author else "the author is empty":
-        raise InputError(fault)
+    if not author:
+        raise InputError("the author is empty")
+    require_valid(Post("-", author=author))
     name = author.encode()
     return (stored for stored in scan.posts(lambda packed: name in packed) if stored[1].author == author)
 

@@ -54,10 +54,10 @@ class Endpoint:
         except urllib.error.HTTPError as refusal:
             with refusal:
                 return _failure_of(refusal)
+        except urllib.error.URLError as error:
+            return Failure(_cause_of(error.reason))
         except (OSError, http.client.HTTPException, ValueError) as error:
-            return Failure(
-                _cause_of(getattr(error, "reason", error) if type(error) is urllib.error.URLError else error)
-            )
+            return Failure(_cause_of(error))
         return None
 
 

@@ -1,7 +1,6 @@
 """Writes and signs the request for a wave, as Standard Webhooks says and as Slack accepts."""
 
 import base64
-import binascii
 import hashlib
 import hmac
 import html
@@ -68,7 +67,7 @@ def signing_key(secret: str) -> bytes:
     encoded = secret.strip().removeprefix(_SECRET_PREFIX)
     try:
         key = base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True)
-    except (binascii.Error, ValueError):
+    except ValueError:
         key = b""
     if not key:
         raise SettingsError(

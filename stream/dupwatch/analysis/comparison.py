@@ -8,14 +8,13 @@ import numpy as np
 
 from dupwatch.analysis.corpus import Basis
 from dupwatch.cleaning.squeezed import CUT, as_letters, squeezed_positions
-from dupwatch.errors import InputError
 from dupwatch.fingerprinting.fingerprinter import Fingerprinter
 from dupwatch.judging import keys
 from dupwatch.matching import rule, templates
 from dupwatch.matching.fingerprinted import traits_of
 from dupwatch.matching.rule import Finding, Traits
 from dupwatch.matching.stretches import Runs
-from dupwatch.model import MatchKind, Post, Status, fault_in, similarity
+from dupwatch.model import MatchKind, Post, Status, require_valid, similarity
 
 _NO_KEY = "they share no key, so an index never compares them"
 _IN_A_CROWD = f"once {templates.CROWD} posts share this stretch, the next is a template match"
@@ -41,10 +40,8 @@ class Comparison:
 
 def compare(first: str, second: str, basis: Basis) -> Comparison:
     """What an index that held only the first text would say of the second."""
-    posts = [Post("a", first), Post("b", second)]
+    posts = [require_valid(Post("a", first)), require_valid(Post("b", second))]
     settings = basis.settings
-    if fault := fault_in(posts[0]) or fault_in(posts[1]):
-        raise InputError(fault)
     batch = Fingerprinter(settings).fingerprint(posts, basis.frequencies)
     if reason := batch.skipped[0] or batch.skipped[1]:
         return Comparison("skipped", reason=reason)

@@ -28,7 +28,6 @@ Progress = Callable[[int, int], object]  # is told how many posts have been read
 # These are fields of the new index's `meta`.
 _SOURCE = "rebuilt_from"
 _CHECKPOINT = "rebuilt_to"
-_CATCH_UP_ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -105,14 +104,12 @@ class _Rebuild:
         return self._done
 
     def _pages(self) -> Iterator[tuple[int, list[Record]]]:
-        """Posts may go on arriving in the old index, so this follows its end a few times."""
-        first = self._source.first_number()
-        for _ in range(_CATCH_UP_ROUNDS):
-            _, pages = self._source.numbers(max(first, self._next_number))
-            for numbers in pages:
-                since = self._source.expired_before()
-                records = self._source.records(numbers).values()
-                yield numbers[-1] + 1, [record for record in records if record.time >= since]
+        """The records that have not expired, each page after the number that follows it."""
+        start = max(self._source.first_number(), self._next_number)
+        for numbers in self._source.numbers_until_caught_up(start):
+            since = self._source.expired_before()
+            records = self._source.records(numbers).values()
+            yield numbers[-1] + 1, [record for record in records if record.time >= since]
 
     def _judge(self, pipeline: Pipeline, records: list[Record]) -> None:
         living = [record for record in records if record.role != Role.BLANK]

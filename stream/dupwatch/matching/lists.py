@@ -44,6 +44,11 @@ class Listed(NamedTuple):
     digests: Sequence[bytes] = ()  # of more wordings, for which it holds only exactly
     sources: Sequence[str] = ()  # the kept texts that it was made from, for a rebuild
 
+    @property
+    def exact_digests(self) -> list[bytes]:
+        """Of every wording whose exact copies it holds for."""
+        return [*self.digests, *(digest for digest, _ in self.texts)]
+
     def pack(self) -> str:
         fields = {
             "texts": [[part.hex() for part in (digest, *traits)] for digest, traits in self.texts],
@@ -118,7 +123,7 @@ class Lists:
         entry = listed.entry
         self._texts += [_Text(entry, traits) for _, traits in listed.texts]
         self._templates += [_Template(entry, letters, listed.texts[0][1].fingerprint) for letters in listed.templates]
-        for digest in (*listed.digests, *(digest for digest, _ in listed.texts)):
+        for digest in listed.exact_digests:
             self._by_wording[entry.scope, digest] = entry
         # The posts that a blocked text catches are a cluster, which has the entry's id.
         self._by_cluster[entry.scope, entry.id] = entry

@@ -6,6 +6,7 @@ from datetime import datetime
 from typing import Any, Literal
 from uuid import UUID
 
+from dupwatch.errors import InputError
 from dupwatch.support import times
 
 # The parts of a post that are not its own message. A footer counts as a signature.
@@ -52,6 +53,13 @@ def fault_in(post: Post) -> str | None:
         or (None if post.author is None else _fault_in_name("author", post.author, MAX_AUTHOR_BYTES))
         or (None if post.time is None else _fault_in_time(post.time))
     )
+
+
+def require_valid(post: Post) -> Post:
+    """The same post. Raises `InputError` if it cannot be judged."""
+    if fault := fault_in(post):
+        raise InputError(fault)
+    return post
 
 
 def _fault_in_name(kind: str, name: object, limit: int) -> str | None:

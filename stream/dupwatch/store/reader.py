@@ -20,7 +20,7 @@ from dupwatch.support.iteration import batched
 Result = TypeVar("Result")
 
 _FRESH_STARTS = 5
-_CATCH_UP_ROUNDS = 5
+CATCH_UP_ROUNDS = 5
 _RECORDS_AT_ONCE = 512
 _LISTS_AT_ONCE = 1024
 
@@ -135,12 +135,14 @@ class Reader:
         return Reader(self.store, replace(self.meta, settings=replace(self.settings, retention=0)))
 
     def all_records(self) -> Iterator[tuple[int, Record]]:
-        """A post edited meanwhile gets a new number, so this follows the end a few times."""
-        done = 0
-        for _ in range(_CATCH_UP_ROUNDS):
-            done, runs = self.numbers(done)
-            for numbers in runs:
-                yield from self.records(numbers).items()
+        for numbers in self.numbers_until_caught_up():
+            yield from self.records(numbers).items()
+
+    def numbers_until_caught_up(self, start: int = 0) -> Iterator[list[int]]:
+        """In runs. A post that arrives or is edited meanwhile gets a new number, so it follows the end a few times."""
+        for _ in range(CATCH_UP_ROUNDS):
+            start, runs = self.numbers(start)
+            yield from runs
 
     def numbers(self, start: int = 0) -> tuple[int, Iterator[list[int]]]:
         """The next number to be given out and, in runs, those before it that may have a record. It uses no table."""

@@ -62,7 +62,7 @@ class Decoder:
         head, chunks = peek(chunks, 4)
         if kind := next((kind for magic, kind in _OTHER_FILES.items() if head.startswith(magic)), None):
             raise NoPostsError(f"{self._name} is {kind}; save it as JSON Lines, JSON, CSV, TSV or text")
-        marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+        marked = _marked_encoding(head)
         self.encoding = marked or self.encoding or _unmarked_utf16(head)
         if not self.encoding:
             for chunk in chunks:
@@ -119,8 +119,12 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 def wide_encoding(head: bytes) -> str | None:
     """UTF-16 or UTF-32, in which not even ASCII can be read from the bytes."""
-    marked = next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
+    marked = _marked_encoding(head)
     return marked if marked in ("utf-16", "utf-32") else _unmarked_utf16(head)
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
 
 
 def _unmarked_utf16(head: bytes) -> str | None:

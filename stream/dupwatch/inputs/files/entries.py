@@ -246,10 +246,11 @@ class SourceReader:
             rows = (row for page in json_line_rows(remembered()) for row in _rows_in(page, path))
         else:
             rows = documents.rows_within(documents.tokens(remembered()), path)
+        names = self._fields.stated()
         for row in rows:
             has_rows = True
             if row.parent and isinstance(row.value, dict):
-                record = with_fields_of_parent(row.value, row.parent, self._fields.stated())
+                record = with_fields_of_parent(row.value, row.parent, names)
                 row = row._replace(value=self._ids.kept_apart(record, row.parent))
             yield row
         if not has_rows and start[0].strip(PADDING):

@@ -160,11 +160,12 @@ def _chunks_of(member: IO[bytes], name: str, kind: str) -> Iterator[bytes]:
 def _zip_members(source: Source, file: IO[bytes], layers: int) -> Iterator[Source]:
     kind = "zip archive or workbook"
     with _unpacking(source.name, kind), zipfile.ZipFile(file) as archive:
-        if "xl/workbook.xml" in archive.namelist():
+        members = set(archive.namelist())
+        if "xl/workbook.xml" in members:
             for title, chunks in columnar.sheets_as_csv(file, archive.infolist(), source.name):
                 yield _member(source, title, chunks)._replace(format="csv")
             return
-        if document := next((name for member, name in _DOCUMENTS.items() if member in archive.namelist()), None):
+        if document := next((name for member, name in _DOCUMENTS.items() if member in members), None):
             yield source._replace(chunks=_refused(f"{source.name} is {document}; save it as xlsx, CSV or JSON Lines"))
             return
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
