@@ -12,6 +12,7 @@ import numpy as np
 from dupwatch.support.arrays import as_array
 
 _SIEVE_FOR_EACH_KEY = 128
+_MOST_UNSIEVED = 500  # so few postings are looked through in less time than a sieve takes to make
 
 
 class State(NamedTuple):
@@ -146,6 +147,12 @@ def postings_under(wanted: set[int], changes: Sequence[Changes]) -> Iterator[tup
     """In order, each of these keys that was filed or unfiled, with the number and which of the two it was."""
     sides = [(side, side is some.filed) for some in changes for side in (some.filed, some.unfiled) if side.keys]
     if not sides:
+        return
+    if sum(len(postings.keys) for postings, _ in sides) <= _MOST_UNSIEVED:
+        for postings, is_filed in sides:
+            for key, number in zip(postings.keys, postings.numbers, strict=True):
+                if key in wanted:
+                    yield key, number, is_filed
         return
     # Nearly all are of other keys, and a sieve passes over those without a look from Python.
     mask = (1 << (_SIEVE_FOR_EACH_KEY * len(wanted)).bit_length()) - 1

@@ -62,17 +62,8 @@ class Committer:
 
     def start_awaiting_call(self, ticket: int) -> Callable[[], bool]:
         """Returns the function that says whether the writer before us has committed within a short while."""
-        names = self._store.names
-        latest_entry = ("XREVRANGE", names.journal, "+", "-", "COUNT", 1)
-        receive = self._store.connection.send([blocking_read(names.turns, ticket, _CALL_WAIT_MS), latest_entry])
-
-        def wait() -> bool:
-            call, found = receive()
-            if call:
-                self._remembered(Tail.parse(None, found))
-            return bool(call)
-
-        return wait
+        receive = self._store.connection.send([blocking_read(self._store.names.turns, ticket, _CALL_WAIT_MS)])
+        return lambda: bool(receive()[0])
 
     def await_entries(self, after: int) -> list[Entry]:
         """Those past a position, as soon as there is one; none after a short while."""

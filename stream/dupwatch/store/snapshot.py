@@ -13,7 +13,7 @@ from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes, Postings, State
 from dupwatch.judging.view import Span
-from dupwatch.store.journal import Entry, Mark, Tail
+from dupwatch.store.journal import Entry, Mark, Tail, entries_after
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, address_of
 from dupwatch.store.recent import Recent
 from dupwatch.store.tables import Lookup, record_questions
@@ -31,6 +31,7 @@ class Wanted(NamedTuple):
     search_keys: Array = as_array(())
     scopes: Collection[str] = ()
     clusters: Collection[str] = ()
+    latest_entries: int = 0  # of the journal, which other writers may not have applied yet
 
 
 class Snapshot:
@@ -58,19 +59,23 @@ class Snapshot:
     def begin(self, wanted: Wanted | None = None) -> Callable[[], "Snapshot"]:
         """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
         layout = self.layout
-        keys, search_keys, scopes, clusters = wanted or Wanted()
+        keys, search_keys, scopes, clusters, latest_entries = wanted or Wanted()
         lookup = Lookup(layout, array("q", keys) + _flat(search_keys), self.latest.buckets)
         marks = [Mark.question(mark) for mark in layout.marks]
         scopes_by_shard, stats_by_scope = self._by_name("HMGET", "scopes", scopes)
         clusters_by_shard, sizes = self._by_name("ZMSCORE", "sizes", clusters)
         lookups = [*lookup.commands, *marks] if keys else []
-        receive = self._connection.send([Mark.question(layout.names.head), *marks, *stats_by_scope, *sizes, *lookups])
+        entries = [("XREVRANGE", layout.names.journal, "+", "-", "COUNT", latest_entries)] if latest_entries else []
+        head = Mark.question(layout.names.head)
+        receive = self._connection.send([head, *marks, *entries, *stats_by_scope, *sizes, *lookups])
 
         def wait() -> Snapshot:
             replies = iter(receive())
             head, *self.marks = (Mark.parse(*reply) for reply in islice(replies, 1 + layout.shard_count))
             self.position = min(self.marks).position
             self.latest = max(head, *self.marks)
+            if latest_entries:
+                self.extend(entries_after(self.position, next(replies)))
             self._stats_by_scope |= _zipped(scopes_by_shard, replies, _text)
             self._sizes |= _zipped(clusters_by_shard, replies, _whole)
             if keys:

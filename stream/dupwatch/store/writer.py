@@ -24,6 +24,8 @@ log = logging.getLogger("dupwatch")
 Result = TypeVar("Result")
 
 _LOSSES_BEFORE_A_TURN = 2
+# When a turn begins, the last writer has yet to apply its entry, and on a busy machine so may those before it.
+_LIKELY_UNAPPLIED = 3
 _POLL_SECONDS = 0.001
 _OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
 
@@ -71,6 +73,7 @@ class Writer:
         self._has_turn = True
         if not self._is_contended:
             return self.start_reading(wanted)
+        wanted = wanted._replace(latest_entries=_LIKELY_UNAPPLIED)
         deadline = self._connection.patience.deadline()
         ticket = self._journal.join_queue()
         self._is_contended = ticket is not None
