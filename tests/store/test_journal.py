@@ -102,7 +102,7 @@ def test_one_turn_that_runs_out_clears_the_queue_of_all_dead_writers(open_detect
 
 @pytest.mark.parametrize("earlier_posts", [0, 1])
 def test_patience_bounds_the_wait_for_a_turn(open_detector, server, monkeypatch, earlier_posts):
-    detector, call = open_detector(patience=1), commits.Committer._call
+    detector, call = open_detector(patience=1), commits.Committer._command
     detector.check_many(distinct(earlier_posts))
 
     def behind_a_busy_writer(self, *arguments):
@@ -111,7 +111,7 @@ def test_patience_bounds_the_wait_for_a_turn(open_detector, server, monkeypatch,
         return call(self, *arguments)
 
     with monkeypatch.context() as patch, pytest.raises(ServerError, match="other writers are keeping"):
-        patch.setattr(commits.Committer, "_call", behind_a_busy_writer)
+        patch.setattr(commits.Committer, "_command", behind_a_busy_writer)
         detector.check("a", BRIDGE)
     assert server.client.zrange("dupwatch:{default}:queue", 0, -1) == [b"busy"]
     server.client.delete("dupwatch:{default}:queue")

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
 from dupwatch.client.patience import UnavailableError
+from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes
 from dupwatch.store.journal import Entry, Mark, Tail, blocking_read
 from dupwatch.store.layout import RECORDS_PER_BUCKET
@@ -45,19 +46,19 @@ class Committer:
         self._meta = meta
         self._signature = meta.settings.signature
         self._on_loss = on_loss
-        self._name = secrets.token_hex(8)
+        self.name = secrets.token_hex(8)
         self.seen = deque[Entry](maxlen=_ENTRIES_REMEMBERED)  # which a snapshot then need not fetch
         self.committed = 0  # the position of our last commit, unless that is known to be lost
         self.has_appended = False
 
     def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
         """How many writers have their turn before ours, and the entries past a position."""
-        reply = self._call(after, "join" if wants_turn else "", (), runs_when_full)()
+        reply = self._call(after, "join" if wants_turn else "", runs_when_full)
         return reply.writers_ahead, self._remembered(Tail.parse(reply.position, reply.found))
 
     def join_queue(self) -> int | None:
         """Our ticket if other writers are ahead of us, or else None."""
-        reply = self._call(END, "join", (), False)()
+        reply = self._call(END, "join", runs_when_full=False)
         return reply.ticket if reply.writers_ahead else None
 
     def start_awaiting_call(self, ticket: int) -> Callable[[], bool]:
@@ -81,53 +82,52 @@ class Committer:
         return Entry(after, last.buckets, mark, changes)
 
     def start_appending(self, entry: Entry, applied: int, runs_when_full: bool) -> Callable[[], Tail | None]:
-        """Every shard must be known to have reached `applied`.
+        """Returns at once, with the function that waits for the `outcome`."""
+        receive = self._store.connection.send([self.append_command(entry, applied, runs_when_full)], confirm=True)
+        return lambda: self.outcome(entry, receive()[0])
 
-        Returns at once, with the function that waits. That gives None if the entry went in, else what we had missed.
-        """
+    def append_command(self, entry: Entry, applied: int, runs_when_full: bool) -> Command:
+        """Every shard must be known to have reached `applied`."""
         position = entry.mark.position
         trim_to = min(applied, position - _KEPT_MICROSECONDS)
         appending = (position, entry.mark.packed_state(), entry.pack(), trim_to)
-        receive = self._call(entry.after, "", appending, runs_when_full)
+        return self._command(entry.after, "", appending, runs_when_full)
 
-        def wait() -> Tail | None:
-            reply = receive()
-            if isinstance(reply.found, list):
-                return self._remembered(Tail.parse(reply.position, reply.found))
-            if 0 <= float(reply.found) < self.committed:  # the journal does not know of our previous commit
-                self._on_loss()
-            self.seen.append(entry)
-            self.committed = position
-            self.has_appended = True
-            return None
-
-        return wait
+    def outcome(self, entry: Entry, values: Any) -> Tail | None:
+        """Reads the reply to `append_command`: None if the entry went in, else what we had missed."""
+        reply = self._parse(values)
+        if isinstance(reply.found, list):
+            return self._remembered(Tail.parse(reply.position, reply.found))
+        if 0 <= float(reply.found) < self.committed:  # the journal does not know of our previous commit
+            self._on_loss()
+        self.seen.append(entry)
+        self.committed = entry.mark.position
+        self.has_appended = True
+        return None
 
     def leave_queue(self) -> None:
-        self._call(END, "leave", (), True)()
+        self._call(END, "leave", runs_when_full=True)
 
     def sign_off(self) -> None:
-        self._store.connection.call("ZREM", self._store.names.writers, self._name)
+        self._store.connection.call("ZREM", self._store.names.writers, self.name)
 
     def _remembered(self, tail: Tail) -> Tail:
         self.seen.extend(tail.entries)
         return tail
 
-    def _call(
-        self, after: int, turn: _TurnAction, appending: tuple[Any, ...], runs_when_full: bool
-    ) -> Callable[[], _Reply]:
+    def _call(self, after: int, turn: _TurnAction, runs_when_full: bool) -> _Reply:
+        (values,) = self._store.connection.calls([self._command(after, turn, (), runs_when_full)])
+        return self._parse(values)
+
+    def _command(self, after: int, turn: _TurnAction, appending: tuple[Any, ...], runs_when_full: bool) -> Command:
         names = self._store.names
         keys = (names.meta, names.head, names.journal, names.writers, names.queue, names.turns)
-        arguments = (self._meta.token, self._meta.busy, self._name, after, turn, *appending)
-        command = script("commit", keys, arguments, runs_when_full)
-        receive = self._store.connection.send([command], confirm=bool(appending))
+        arguments = (self._meta.token, self._meta.busy, self.name, after, turn, *appending)
+        return script("commit", keys, arguments, runs_when_full)
 
-        def wait() -> _Reply:
-            (values,) = receive()
-            if not values:
-                raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
-            reply = _Reply(*values)
-            self._store.server_clock.set(reply.microseconds / 1e6)
-            return reply
-
-        return wait
+    def _parse(self, values: Any) -> _Reply:
+        if not values:
+            raise ReplacedError(f"{self._store} was dropped or replaced meanwhile")
+        reply = _Reply(*values)
+        self._store.server_clock.set(reply.microseconds / 1e6)
+        return reply

@@ -6,6 +6,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Callable
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 from dupwatch.client.patience import UnavailableError
@@ -24,7 +25,7 @@ log = logging.getLogger("dupwatch")
 Result = TypeVar("Result")
 
 _LOSSES_BEFORE_A_TURN = 2
-# When a turn begins, the last writer has yet to apply its entry, and on a busy machine so may those before it.
+# Where applying takes a round trip of its own, a turn begins before the last few entries are in the shards.
 _LIKELY_UNAPPLIED = 3
 _POLL_SECONDS = 0.001
 _OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
@@ -53,6 +54,7 @@ class Writer:
         self._buckets = FIRST_BUCKETS
         self._is_contended = False
         self._has_turn = False
+        self._can_follow_commit: bool | None = None  # until Redis has been asked
         self._recent = Recent()
         self._unapplied: _Unapplied | None = None
         self._applying: Callable[[], dict[int, list[int]]] | None = None
@@ -73,7 +75,8 @@ class Writer:
         self._has_turn = True
         if not self._is_contended:
             return self.start_reading(wanted)
-        wanted = wanted._replace(latest_entries=_LIKELY_UNAPPLIED)
+        if not self._can_apply_with_commit():
+            wanted = wanted._replace(latest_entries=_LIKELY_UNAPPLIED)
         deadline = self._connection.patience.deadline()
         ticket = self._journal.join_queue()
         self._is_contended = ticket is not None
@@ -141,14 +144,12 @@ class Writer:
         """None if the changes went in, else what we had missed."""
         applied = min(snapshot.marks).position
         entry = self._journal.next_entry(snapshot.position, snapshot.latest, changes)
-        wait = self._journal.start_appending(entry, applied, frees_memory)
-        # These are made while Redis is busy with the entry.
-        commands = applying.commands(self._layout, entry, dict.fromkeys(range(self._layout.shard_count), entry.after))
-        if missed := wait():
+        if self._has_turn and self._is_contended and self._can_apply_with_commit():
+            missed = self._append_and_apply(entry, applied, frees_memory)
+        else:
+            missed = self._append_only(entry, applied, frees_memory)
+        if missed:
             return missed
-        # After a reading in turn, the writer before us has had as long to apply its entry as we took to decide.
-        must_wait = self._is_contended and applied < entry.after and not self._has_turn
-        self._unapplied = _Unapplied(entry, commands, must_wait)
         self._has_turn = False
         self._buckets = entry.mark.buckets
         if self._remembers:
@@ -157,6 +158,36 @@ class Writer:
         if self._is_contended:  # others are waiting to apply theirs
             self.settle()
         return None
+
+    def _can_apply_with_commit(self) -> bool:
+        if self._can_follow_commit is None:
+            self._can_follow_commit = applying.can_follow_commit(self._connection, self._layout)
+        return self._can_follow_commit
+
+    def _append_only(self, entry: Entry, applied: int, frees_memory: bool) -> Tail | None:
+        wait = self._journal.start_appending(entry, applied, frees_memory)
+        commands = self._apply_commands(entry)  # made while Redis is busy with the entry
+        if missed := wait():
+            return missed
+        # After a reading in turn, the writer before us has had as long to apply its entry as we took to decide.
+        must_wait = self._is_contended and applied < entry.after and not self._has_turn
+        self._unapplied = _Unapplied(entry, commands, must_wait)
+        return None
+
+    def _append_and_apply(self, entry: Entry, applied: int, frees_memory: bool) -> Tail | None:
+        """In one round trip, so that the next in the queue finds the shards up to date and has no entry to take in."""
+        append = self._journal.append_command(entry, applied, frees_memory)
+        commands = self._apply_commands(entry, committer=self._journal.name)
+        reply, *replies = self._connection.calls(chain([append], *commands.values()), confirm=True)
+        if missed := self._journal.outcome(entry, reply):
+            return missed
+        self._unapplied = _Unapplied(entry, commands, must_wait=False)
+        self._applying = lambda: applying.last_replies(commands, replies)
+        return None
+
+    def _apply_commands(self, entry: Entry, committer: str = "") -> dict[int, list[Command]]:
+        expected = dict.fromkeys(range(self._layout.shard_count), entry.after)
+        return applying.commands(self._layout, entry, expected, committer)
 
     def _catch_up(self, snapshot: Snapshot, wants_turn: bool, frees_memory: bool) -> bool:
         """Takes in what others have committed, while waiting for a turn. False if the snapshot is of no more use."""
