@@ -262,3 +262,14 @@ def test_a_stated_order_is_never_turned_round_and_a_bad_format_is_refused():
     for time_format in ("dd/mm/yyyy", "%H:%M", "%Q %Y", "%Y %Y"):
         with pytest.raises(SettingsError, match="time_format"):
             checked_format(time_format)
+
+
+def test_an_expired_author_is_not_counted_when_the_same_batch_reuses_the_id(open_detector, clock, monkeypatch):
+    monkeypatch.setattr("dupwatch.engine.upkeep.ROUND_SECONDS", 9999)
+    detector = open_detector(retention=100)
+    detector.check_many([Post(f"old{number}", BRIDGE, author=f"old{number}") for number in range(30)])
+    clock.now += 60
+    detector.check("a", BRIDGE, author="ann")
+    clock.now += 60  # more have now expired than two posts sweep away
+    verdict, _ = detector.check_many([Post("b", BRIDGE, author="ann"), Post("old20", BAKERY)])
+    assert (verdict.copies, verdict.authors) == (2, 1)

@@ -5,7 +5,7 @@ each author's posts, the number of authors, and its size when it was last announ
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from dupwatch.judging import keys
@@ -162,13 +162,19 @@ class _Cluster:
     def _authors_since(self, since: int, lingering: int) -> int:
         if not 0 < lingering <= MOST_LINGERING:
             return self._counts[AUTHORS]
-        earliest = self._view.stored(self._view.earliest(self.ranking, lingering))
-        expired = Counter(
-            AUTHOR_MARK + record.author for _, record in earliest if record.author and record.time < since
-        )
+        earliest = self._records_of(self._view.earliest(self.ranking, lingering))
+        expired = Counter(AUTHOR_MARK + record.author for record in earliest if record.author and record.time < since)
         if unread := expired.keys() - self._counts.keys():
             self.take(self._view.source.counts({self.counts_name: unread})[self.counts_name])
         return self._counts[AUTHORS] - sum(self._counts[author] <= posts for author, posts in expired.items())
+
+    def _records_of(self, numbers: Collection[int]) -> list[Record]:
+        """The view is as of the batch's end, and so lacks those that a later move takes out of the ranking."""
+        records = dict(self._view.stored(numbers))
+        for move in self._moves:
+            if move.step < 0 and move.number in numbers:
+                records[move.number] = move.record
+        return list(records.values())
 
     def _announces(self, copies: int, gained: int) -> bool:
         """A wave is over once a whole wave window has passed without a post."""
