@@ -24,7 +24,8 @@ def is_in_step(node):
 
 
 def replica_of(primary, start, *options):
-    replica = start("--replicaof", "127.0.0.1", primary.port, *_PROMPT, *options)
+    # In the file, which Sentinel rewrites: a flag would make a promoted node a replica again at its next start.
+    replica = start(*_PROMPT, *options, config=f"replicaof 127.0.0.1 {primary.port}\n")
     wait_until(lambda: is_in_step(replica))
     return replica
 
