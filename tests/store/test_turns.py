@@ -11,12 +11,13 @@ import redis
 from dupwatch import Detector, Index
 from dupwatch.client.connection import Connection
 from dupwatch.judging import decisions
+from dupwatch.servers.tansu import free_port
 from dupwatch.store import applying
 from dupwatch.store.commits import Committer
 from dupwatch.store.writer import Writer
 from tests.support.posts import BAKERY, BRIDGE, distinct, mixed
 from tests.support.servers import wait_until
-from tests.support.topologies import replica_of
+from tests.support.topologies import cluster_node, replica_of
 
 
 @pytest.fixture
@@ -92,8 +93,7 @@ def test_redis_may_forget_its_scripts_during_a_turn(contended, start_redis, monk
 
 def test_a_server_that_refuses_scripts_across_slots_is_sent_none(contended, start_redis):
     """A Cluster of one node, behind a plain client, does as a managed server that hides its shards."""
-    node = start_redis("--cluster-enabled", "yes")
-    node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", 0, 16383)
+    node = cluster_node(start_redis, free_port(), (0, 16383))
     wait_until(lambda: node.client.execute_command("CLUSTER INFO")["cluster_state"] == "ok")
     with redis.Redis(host="127.0.0.1", port=node.port) as client, Detector(client) as detector, Index(client) as index:
         assert not Connection(client).is_cluster

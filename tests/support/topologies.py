@@ -30,6 +30,16 @@ def replica_of(primary, start, *options):
     return replica
 
 
+def cluster_node(start, bus_port, slots, *options):
+    """The bus is given a port, since its default of 10,000 above the server's may be taken or out of range."""
+    settings = ["--cluster-enabled", "yes", "--cluster-port", bus_port, "--cluster-node-timeout", 2000]
+    settings += ["--cluster-allow-replica-migration", "no", "--cluster-replica-validity-factor", 0]
+    node = start(*settings, *_PROMPT, *options)
+    if slots:
+        node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+    return node
+
+
 class Sentinel:
     def __init__(self, start, *options):
         first = start(*_PROMPT, *options)
@@ -80,11 +90,7 @@ class Cluster:
 
     def add_node(self, slots=None):
         self._bus_ports.append(free_port())
-        options = ["--cluster-enabled", "yes", "--cluster-port", self._bus_ports[-1], "--cluster-node-timeout", 2000]
-        options += ["--cluster-allow-replica-migration", "no", "--cluster-replica-validity-factor", 0]
-        node = self._start(*options, *_PROMPT, *self._options)
-        if slots:
-            node.client.execute_command("CLUSTER", "ADDSLOTSRANGE", *slots)
+        node = cluster_node(self._start, self._bus_ports[-1], slots, *self._options)
         for other, bus_port in zip(self.nodes, self._bus_ports, strict=False):
             node.client.execute_command("CLUSTER", "MEET", "127.0.0.1", other.port, bus_port)
         self.nodes.append(node)
