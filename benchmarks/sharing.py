@@ -22,6 +22,7 @@ from tests.support.topologies import Cluster
 _POSTS = 16 * STEP
 _ROUNDS = 5
 _CHECKS_A_ROUND = 2400
+_CHECKS_A_TURN = 100
 _HEADER = ["", "posts/s", "CPU µs a post", "of it in Python", "in Redis"]
 
 
@@ -65,18 +66,21 @@ def writers(bench: Bench) -> None:
 def single_checks(bench: Bench) -> None:
     """Each commit has an index of its own, and they take turns, so that all meet the machine at the same speed."""
     bench.empty_redis()
-    feeders = {
-        commit: Feeder(bench, bench.redis.url, commit, batch=1, profile=bench.profile, index=commit or "checkout")
-        for commit in bench.commits
-    }
-    posts = 250
-    milliseconds: dict[str | None, list[float]] = {commit: [] for commit in feeders}
-    for start in range(0, 6 * _ROUNDS * posts, posts):
-        for commit, feeder in feeders.items():
-            milliseconds[commit].append(feeder.judge(start, start + posts)["seconds"] * 1000 / posts)
+    milliseconds: dict[str | None, list[float]] = {commit: [] for commit in bench.commits}
+    # Two processes that run the same code can differ by several percent for life, so each round has new ones.
+    for first in range(0, _ROUNDS * _CHECKS_A_ROUND, _CHECKS_A_ROUND):
+        feeders = {
+            commit: Feeder(bench, bench.redis.url, commit, batch=1, profile=bench.profile, index=commit or "checkout")
+            for commit in bench.commits
+        }
+        for start in range(first, first + _CHECKS_A_ROUND, _CHECKS_A_TURN):
+            for commit, feeder in feeders.items():
+                seconds = feeder.judge(start, start + _CHECKS_A_TURN)["seconds"]
+                milliseconds[commit].append(seconds * 1000 / _CHECKS_A_TURN)
+        for feeder in feeders.values():
+            feeder.close()
     rows = []
-    for commit, feeder in feeders.items():
-        feeder.close()
+    for commit in bench.commits:
         shares = [ours / theirs for ours, theirs in zip(milliseconds[None], milliseconds[commit], strict=True)]
         median = statistics.median(milliseconds[commit])
         rows.append([commit or "this checkout", f"{median:.2f}", f"{statistics.median(shares):.2f}"])
