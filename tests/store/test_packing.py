@@ -12,7 +12,7 @@ from dupwatch.settings import create
 from dupwatch.store import kernels, tables
 from dupwatch.store.layout import Layout, Names, address_of, parent_of
 
-KERNELS = ("sort_by_place", "write_fields", "write_members", "search_pages")
+KERNELS = ("sort_by_place", "write_fields", "write_edits", "search_pages")
 numbers, keys, names = st.integers(1, 10**12 - 1), st.integers(0, 2**40 - 1), st.text(min_size=1, max_size=20)
 
 

@@ -103,8 +103,9 @@ class Connection:
         shares = self._guarded(self._send_shares, commands, waits) if commands else []
 
         def receive() -> list[Any]:
-            if not all(share.batch.is_read or share.link.is_usable for share in shares):
-                raise UnavailableError(f"cannot reach Redis at {self.address}: the connection was lost")
+            for _, link, batch in shares:
+                if not (batch.is_read or link.is_usable):
+                    raise UnavailableError(f"cannot reach Redis at {self.address}: the connection was lost")
             replies = self._guarded(self._receive_shares, commands, shares, waits)
             return list(map(as_resp2, commands, replies)) if self._greeting.speaks_resp3 else replies
 
@@ -129,14 +130,16 @@ class Connection:
 
     def _receive_shares(self, commands: Sequence[Command], shares: list[_Share], waits: Sequence[Command]) -> list[Any]:
         replies: list[Any] = [None] * len(commands)
+        has_refusals = False
         for rows, link, batch in shares:
             received = self._confirmed(link.receive(batch), waits)
+            has_refusals |= batch.has_refusals
             if isinstance(rows, range):
                 replies = received
             else:
                 for row, reply in zip(rows, received, strict=True):
                     replies[row] = reply
-        if any(share.batch.has_refusals for share in shares):
+        if has_refusals:
             self._send_again(commands, replies, waits)
         self._borrowed.release_idle()
         return replies

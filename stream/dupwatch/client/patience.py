@@ -49,6 +49,8 @@ class Patience:
         self._has_given_up = True
 
     def _left(self) -> float:
+        if self._failing_since == math.inf:
+            return self.seconds
         now = time.monotonic()
         called_at = getattr(self._thread, "called_at", None) or now
         return self.seconds - max(0.0, now - max(self._failing_since, called_at))

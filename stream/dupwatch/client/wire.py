@@ -7,7 +7,7 @@ import hiredis
 Command = tuple[Any, ...] | bytes  # its arguments, or the same already packed
 
 _KEY_AT = {"EVALSHA": 3, "MEMORY": 2, "XREAD": -2}
-_STRINGS = {bytes, str}
+_STRINGS = (str, bytes)
 
 
 def argument(value: bytes, length: int | None = None) -> bytes:
@@ -19,16 +19,12 @@ def packed(command: Command) -> bytes:
     if isinstance(command, bytes):
         return command
     # hiredis crashes the process if a signal handler raises while it formats a number, so it is given none.
-    return packed_strings(tuple([value if type(value) in _STRINGS else _as_string(value) for value in command]))
+    return packed_strings(tuple([value if isinstance(value, _STRINGS) else str(value) for value in command]))
 
 
 def packed_strings(command: tuple[bytes | str, ...]) -> bytes:
     data: bytes = hiredis.pack_command(command)  # type: ignore[arg-type]
     return data
-
-
-def _as_string(value: object) -> bytes | str:
-    return value if isinstance(value, bytes) else str(value)
 
 
 def hash_tag(command: Command) -> bytes:

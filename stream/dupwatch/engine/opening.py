@@ -76,7 +76,8 @@ class OpenIndex:
             stated = {name: getattr(ours.settings, name) for name in FIXED + PER_PROCESS}
             found = self.store.adopt(self._open(stated, ours.settings, ours.layout.shard_count), stated)
             if found.token == ours.token:
-                self.meta = replace(ours, settings=found.settings)
+                if found.settings != ours.settings:  # caches compare them, which is quickest for the same object
+                    self.meta = replace(ours, settings=found.settings)
                 return
             self.meta = found
             self.events["index_resets"] += 1

@@ -47,6 +47,7 @@ class _Run:
     arrivals: decisions.Batch
     reading: Callable[[], Transaction] | None = None
     loaded: Transaction | None = None
+    unused_index: CandidateIndex | None = None
     has_passages: bool = False
     searches: Searches = field(init=False)
 
@@ -99,12 +100,12 @@ class Pipeline:
             with contextlib.suppress(UnavailableError):
                 if following and not run and len(posts) <= _FEW:
                     following.reading = self._writer.start_reading_in_turn(following.wanted())
+                    # Made now, it takes none of the turn, and Redis is reading meanwhile.
+                    following.unused_index = following.arrivals.candidate_index(self._writer.settings)
                 else:
                     self._read_ahead(run, following)
             if run:
                 decision = self._commit(run)
-                with contextlib.suppress(UnavailableError):
-                    self._writer.start_applying()
                 verdicts += self._conclude(run, decision)
         self._patience.insist(self._on_current_index, lambda: self._writer.settle())
         return verdicts
@@ -140,7 +141,9 @@ class Pipeline:
             for post, its_passages in zip(run.arrivals.posts, passages, strict=True):
                 post.passages = its_passages
             run.has_passages = True
-        return decisions.start_loading(transaction, run.arrivals, lists)
+        candidate_index = run.unused_index or run.arrivals.candidate_index(transaction.settings)
+        run.unused_index = None
+        return decisions.start_loading(transaction, run.arrivals, candidate_index, lists)
 
     def _commit(self, run: _Run) -> Decision:
         def load(transaction: Transaction) -> None:

@@ -14,19 +14,27 @@ from dupwatch.judging.transaction import Transaction
 from dupwatch.judging.view import Eligible
 from dupwatch.matching.lists import Lists
 from dupwatch.matching.rule import Traits
+from dupwatch.settings import Settings
 from dupwatch.support.arrays import Array
 
 # From here on keys are drawn from long runs, which unrelated posts seldom share.
 _LONG_WORDING_BYTES = 400
 
 
+def empty_index(search_keys: Array, traits: Sequence[Traits], settings: Settings) -> CandidateIndex:
+    long_rows = [row for row, ours in enumerate(traits) if len(ours.wording) > _LONG_WORDING_BYTES]
+    return CandidateIndex(search_keys, settings, long_rows)
+
+
 class Searches:
     """Searches for each post of a batch in turn, and files it for those that follow."""
 
-    def __init__(self, transaction: Transaction, search_keys: Array, traits: Sequence[Traits], lists: Lists) -> None:
-        long_rows = [row for row, ours in enumerate(traits) if len(ours.wording) > _LONG_WORDING_BYTES]
+    def __init__(
+        self, transaction: Transaction, search_keys: Array, candidate_index: CandidateIndex, lists: Lists
+    ) -> None:
+        """`candidate_index` is the `empty_index` of these keys."""
         self.transaction = transaction
-        self._candidate_index = CandidateIndex(search_keys, transaction.settings, long_rows)
+        self._candidate_index = candidate_index
         self.lists = lists
         self.candidates = 0
         self.cuts = 0
@@ -60,8 +68,9 @@ class Searches:
         if (ours.fingerprint, ours.samples) == (twin.fingerprint, twin.samples):
             shortlist = self._shortlist(row, 0)
         else:
-            under = keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)
-            shortlist = Searches(self.transaction, np.array([under]), [twin.traits], self.lists)._shortlist(0, 0)
+            its_keys = np.array([keys.search_keys(twin.scope, keys.search_values(twin, settings), settings)])
+            its_index = empty_index(its_keys, [twin.traits], settings)
+            shortlist = Searches(self.transaction, its_keys, its_index, self.lists)._shortlist(0, 0)
         return self._best(shortlist, twin.scope, twin.traits, eligible)
 
     def _shortlist(self, row: int, file_as: int) -> Shortlist:

@@ -4,6 +4,7 @@ import json
 from array import array
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate, compress, pairwise
 from typing import NamedTuple
 
@@ -67,8 +68,8 @@ class ScopeStats:
 class Postings:
     """Pairs of a key and a record's number, to which more can be added."""
 
-    keys: "array[int]" = field(default_factory=lambda: array("q"))
-    numbers: "array[int]" = field(default_factory=lambda: array("q"))
+    keys: "array[int]" = field(default_factory=partial(array, "q"))
+    numbers: "array[int]" = field(default_factory=partial(array, "q"))
 
     def add(self, keys: Sequence[int], number: int) -> None:
         self.keys += array("q", keys)

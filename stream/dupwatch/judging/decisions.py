@@ -6,8 +6,9 @@ from itertools import chain
 from typing import NamedTuple
 
 from dupwatch.judging import expiry, keys, records, timing
-from dupwatch.judging.batch_search import Searches
+from dupwatch.judging.batch_search import Searches, empty_index
 from dupwatch.judging.best_match import Found
+from dupwatch.judging.candidates import CandidateIndex
 from dupwatch.judging.clusters import Move
 from dupwatch.judging.records import ALONE, Counts, Origin, Outcome, Record, Role
 from dupwatch.judging.transaction import Transaction
@@ -16,6 +17,7 @@ from dupwatch.matching import rule
 from dupwatch.matching.lists import Hit, Lists, Passage
 from dupwatch.matching.rule import Traits
 from dupwatch.model import MatchKind
+from dupwatch.settings import Settings
 from dupwatch.support.arrays import Array
 
 # Two out for one in, so that a backlog of expired posts drains without stalling new ones.
@@ -50,6 +52,10 @@ class Batch(NamedTuple):
     def named_keys(self) -> set[int]:
         return {key for post in self.posts for key in (post.id_key, post.text_key)}
 
+    def candidate_index(self, settings: Settings) -> CandidateIndex:
+        """An empty one, which will serve one transaction."""
+        return empty_index(self.search_keys, [post.traits for post in self.posts], settings)
+
 
 @dataclass
 class Decision:
@@ -60,11 +66,13 @@ class Decision:
     reused_ids: list[str]  # for each id that had come before, whether it counts among "redeliveries" or "edits"
 
 
-def start_loading(transaction: Transaction, batch: Batch, lists: Lists) -> Callable[[], Searches]:
+def start_loading(
+    transaction: Transaction, batch: Batch, candidate_index: CandidateIndex, lists: Lists
+) -> Callable[[], Searches]:
     """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
     transaction.load_filed(batch.named_keys())
     _load_expiring(transaction, batch.posts)
-    searches = Searches(transaction, batch.search_keys, [post.traits for post in batch.posts], lists)
+    searches = Searches(transaction, batch.search_keys, candidate_index, lists)
     known: list[int] = []
     twins: list[int] = []
     new: dict[int, int] = {}

@@ -15,12 +15,11 @@ from dupwatch.store.layout import Layout, parent_of
 from dupwatch.store.scripts import script
 from dupwatch.store.snapshot import ranked_member
 from dupwatch.store.tables import Edits, field_of
-from dupwatch.support.iteration import batched, grouped
 
 # A large entry goes in several calls, so that none keeps Redis from its other clients for long.
 _MEMBERS_A_STEP = 500
 _MEMBERS_A_CALL = 1250
-_MOST_PAIRS = 2000  # Lua unpacks at most 8,000 values at once
+_MOST_ARGUMENTS = 4000  # Lua unpacks at most 8,000 values at once. It is even, so that no pair is parted.
 
 
 class _Steps:
@@ -44,12 +43,18 @@ class _Steps:
 
     def write(self, adding: str, removing: str, key: str, values: dict[Any, Any]) -> None:
         """Into a hash or a sorted set. None removes."""
-        kept = [pair if adding == "HSET" else pair[::-1] for pair in values.items() if pair[1] is not None]
-        for some in batched(kept, _MOST_PAIRS):
-            self.add(adding, [key], list(chain.from_iterable(some)))
-        if len(kept) < len(values):
-            for gone in batched((name for name, value in values.items() if value is None), _MOST_PAIRS):
-                self.add(removing, [key], gone)
+        kept: list[Any] = []
+        gone = []
+        for name, value in values.items():
+            if value is None:
+                gone.append(name)
+            elif adding == "HSET":
+                kept += (name, value)
+            else:
+                kept += (value, name)
+        for command, arguments in ((adding, kept), (removing, gone)):
+            for start in range(0, len(arguments), _MOST_ARGUMENTS):
+                self.add(command, [key], arguments[start : start + _MOST_ARGUMENTS])
 
     def commands(self, first_keys: list[str], expected: int, entry: Entry, committer: str) -> list[Command]:
         found: list[Command] = []
@@ -146,17 +151,23 @@ def _rank_and_count(layout: Layout, shards: list[_Steps], changes: Changes) -> N
     for name, counts in changes.counts.items():
         members = {member.encode(): count or None for member, count in counts.items()}
         shards[layout.shard_of_name(name)].write("ZADD", "ZREM", layout.ranking(name), members)
-    emptied = {name: 0 for name, size in changes.sizes.items() if not size}
-    for key, adding, removing, values in (
-        ("scopes", "HSET", "HDEL", changes.stats_by_scope),
-        ("sizes", "ZADD", "ZREM", changes.sizes),
-        ("growth", "ZADD", "ZREM", changes.latest | emptied),
-    ):
-        if not values:
-            continue
-        for shard, names in grouped(list(map(layout.shard_of_name, values)), values).items():
-            some = {name: values[name] or None for name in names}
-            shards[shard].write(adding, removing, layout.prefixes[shard] + key, some)
+    if changes.stats_by_scope:
+        _write_by_name(layout, shards, "HSET", "HDEL", "scopes", changes.stats_by_scope)
+    if changes.sizes or changes.latest:
+        emptied = {name: 0 for name, size in changes.sizes.items() if not size}
+        _write_by_name(layout, shards, "ZADD", "ZREM", "sizes", changes.sizes)
+        _write_by_name(layout, shards, "ZADD", "ZREM", "growth", changes.latest | emptied)
+
+
+def _write_by_name(
+    layout: Layout, shards: list[_Steps], adding: str, removing: str, key: str, values: Mapping[str, Any]
+) -> None:
+    """Each value goes to the shard of its name. One that is empty or 0 removes."""
+    values_by_shard: dict[int, dict[str, Any]] = {}
+    for name, value in values.items():
+        values_by_shard.setdefault(layout.shard_of_name(name), {})[name] = value or None
+    for shard, its_values in values_by_shard.items():
+        shards[shard].write(adding, removing, layout.prefixes[shard] + key, its_values)
 
 
 def _split(layout: Layout, shards: list[_Steps], bucket: int) -> None:

@@ -3,7 +3,7 @@
 import random
 import secrets
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Literal, NamedTuple
 
 from dupwatch.client.patience import UnavailableError
@@ -51,6 +51,12 @@ class Committer:
         self.committed = 0  # the position of our last commit, unless that is known to be lost
         self.has_appended = False
 
+    def seen_after(self, position: int) -> Iterable[Entry]:
+        """The entries that we have seen lately, unless even the last of them is no news."""
+        if self.seen and self.seen[-1].mark.position > position:
+            return self.seen
+        return ()
+
     def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
         """How many writers have their turn before ours, and the entries past a position."""
         reply = self._call(after, "join" if wants_turn else "", runs_when_full)
@@ -74,7 +80,7 @@ class Committer:
     def next_entry(self, after: int, last: Mark, changes: Changes) -> Entry:
         # A position is about the time, and never one that a lost entry or a dropped index has used.
         now = self._store.server_clock.now(self._store.names.head)
-        position = max(last.position + random.randrange(1000, 2000), int(now * 1e6))
+        position = max(last.position + 1000 + random.getrandbits(10), int(now * 1e6))
         buckets = last.buckets
         if changes.state.records > buckets * RECORDS_PER_BUCKET:
             buckets += _BUCKETS_AT_ONCE

@@ -51,21 +51,28 @@ def sort_by_place(
     return places_and_ends
 
 
-@compiled_when_worthwhile()
+def _write_number(buffer: bytearray, start: int, width: int, number: int) -> None:
+    """With its highest byte first."""
+    for byte in range(width):
+        buffer[start + byte] = number >> 8 * (width - 1 - byte) & 0xFF
+
+
+@compiled_when_worthwhile(_write_number)
 def write_fields(at: Sequence[int], buffer: bytearray, first: int, stride: int) -> None:
     """Writes each address as a page's field, at even steps through the buffer."""
     for row, address in enumerate(at):
-        for byte in range(FIELD_BYTES):
-            buffer[first + row * stride + byte] = address >> 8 * (FIELD_BYTES - 1 - byte) & 0xFF
+        _write_number(buffer, first + row * stride, FIELD_BYTES, address)
 
 
-@compiled_when_worthwhile()
-def write_members(keys: Sequence[int], numbers: Sequence[int], rows: Sequence[int], edits: bytearray) -> None:
-    """Writes the member of each of these rows into its edit, after the field."""
+@compiled_when_worthwhile(_write_number)
+def write_edits(
+    keys: Sequence[int], numbers: Sequence[int], rows: Sequence[int], at: Sequence[int], edits: bytearray
+) -> None:
+    """Writes an edit for each of these rows: its address as a page's field, and then its member."""
     for edit, row in enumerate(rows):
         member = keys[row] >> TAG_SHIFT << NUMBER_BITS | numbers[row]
-        for byte in range(MEMBER_BYTES):
-            edits[edit * EDIT_BYTES + FIELD_BYTES + byte] = member >> 8 * (MEMBER_BYTES - 1 - byte) & 0xFF
+        _write_number(edits, edit * EDIT_BYTES, FIELD_BYTES, at[edit])
+        _write_number(edits, edit * EDIT_BYTES + FIELD_BYTES, MEMBER_BYTES, member)
 
 
 @compiled_when_worthwhile()

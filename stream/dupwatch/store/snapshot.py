@@ -6,7 +6,7 @@ laid over them, up to a point later than every read, they are all as of that poi
 
 from array import array
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from itertools import chain, islice
+from itertools import chain, islice, starmap
 from typing import Any, NamedTuple, TypeVar
 
 from dupwatch.client.connection import Connection
@@ -71,7 +71,7 @@ class Snapshot:
 
         def wait() -> Snapshot:
             replies = iter(receive())
-            head, *self.marks = (Mark.parse(*reply) for reply in islice(replies, 1 + layout.shard_count))
+            head, *self.marks = starmap(Mark.parse, islice(replies, 1 + layout.shard_count))
             self.position = min(self.marks).position
             self.latest = max(head, *self.marks)
             if latest_entries:

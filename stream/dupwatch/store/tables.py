@@ -79,8 +79,7 @@ class Edits(SortedKeys):
         super().__init__(layout, postings.keys, buckets)
         self._numbers = postings.numbers
         self._page_edits = bytearray(EDIT_BYTES * len(self.keys))
-        kernels.write_fields(self.addresses, self._page_edits, 0, EDIT_BYTES)
-        kernels.write_members(self.keys, self._numbers, self.rows, self._page_edits)
+        kernels.write_edits(self.keys, self._numbers, self.rows, self.addresses, self._page_edits)
 
     def of_pages(self, start: int, end: int) -> bytes:
         """Each is a field, and a member."""

@@ -2,6 +2,7 @@
 applies to the shards.
 """
 
+import contextlib
 import logging
 import time
 from collections import Counter
@@ -71,10 +72,13 @@ class Writer:
         self._has_turn = False
 
     def start_reading_in_turn(self, wanted: Wanted) -> Callable[[], Transaction]:
-        """If others are writing too, waits for a turn first. A small change then has only one of theirs to take in."""
+        """Like `start_reading`. But if others are writing too, nothing is read until our turn has come."""
         self._has_turn = True
-        if not self._is_contended:
-            return self.start_reading(wanted)
+        if self._is_contended:
+            return lambda: self._queue_and_read(wanted)
+        return self.start_reading(wanted)
+
+    def _queue_and_read(self, wanted: Wanted) -> Transaction:
         if not self._can_apply_with_commit():
             wanted = wanted._replace(latest_entries=_LIKELY_UNAPPLIED)
         deadline = self._connection.patience.deadline()
@@ -86,12 +90,12 @@ class Writer:
                 await_call = self._journal.start_awaiting_call(ticket)
                 reading = None if self._connection.is_cluster else self.start_reading(wanted)
             if await_call():
-                return reading or self.start_reading(wanted)
+                return reading() if reading else self.start_reading(wanted)()
             if reading:
                 reading()
             self._give_up_after(deadline)
             ticket = self._journal.join_queue()  # the writer whose turn it is may have died
-        return self.start_reading(wanted)
+        return self.start_reading(wanted)()
 
     def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Transaction]:
         """Returns at once, with the function that waits for the reading."""
@@ -99,7 +103,7 @@ class Writer:
         return lambda: self._transaction(wait())
 
     def _transaction(self, snapshot: Snapshot) -> Transaction:
-        snapshot.extend(self._journal.seen)
+        snapshot.extend(self._journal.seen_after(snapshot.position))
         snapshot.draw_on(self._recent)
         self._buckets = snapshot.latest.buckets
         return Transaction(snapshot, self.settings, self._store.now())
@@ -111,7 +115,10 @@ class Writer:
         loaded: Transaction | None = None,
         frees_memory: bool = False,
     ) -> Result:
-        """Steps 1 to 3. `load` reads ahead, outside any turn. Nobody may be told the result before `settle`."""
+        """Steps 1 to 3, and the start of 4. Nobody may be told the result before `settle` has finished that.
+
+        `load` reads ahead, outside any turn.
+        """
         losses = 0
         if self._is_contended and not self._has_turn:
             losses = _LOSSES_BEFORE_A_TURN
@@ -152,6 +159,8 @@ class Writer:
             return missed
         self._has_turn = False
         self._buckets = entry.mark.buckets
+        with contextlib.suppress(UnavailableError):  # `settle` will try again
+            self.start_applying()
         if self._remembers:
             self._recent = Recent()  # in case the next line is interrupted half way
             self._recent = snapshot.recent_after(entry)
@@ -193,7 +202,7 @@ class Writer:
         """Takes in what others have committed, while waiting for a turn. False if the snapshot is of no more use."""
         if snapshot.layout is not self._layout or not snapshot.position:
             return False
-        snapshot.extend(self._journal.seen)
+        snapshot.extend(self._journal.seen_after(snapshot.position))
         deadline = self._connection.patience.deadline()
         while wants_turn or not snapshot.is_up_to_date:
             writers_ahead, tail = self._journal.look(snapshot.position, wants_turn, frees_memory)

@@ -1,5 +1,6 @@
 """Holds helpers for NumPy arrays, in which texts, keys and fingerprints travel by the batch."""
 
+import codecs
 from collections.abc import Collection, Sequence
 from itertools import accumulate, pairwise
 from typing import Any
@@ -8,6 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+
+# Finding this codec by its name takes longer than encoding a post.
+_UTF_32 = codecs.lookup("utf-32-le")
 
 
 def as_array(values: Collection[int]) -> Array:
@@ -27,11 +31,12 @@ def rows_as_bytes(table: Array) -> list[bytes]:
 
 def as_codes(texts: Sequence[str]) -> tuple[Array, Array]:
     """All their code points, and where each text ends."""
-    codes = np.frombuffer("".join(texts).encode("utf-32-le", "surrogatepass"), np.uint32)
+    encoded, _ = _UTF_32.encode("".join(texts), "surrogatepass")
+    codes = np.frombuffer(encoded, np.uint32)
     return codes, np.fromiter(accumulate(map(len, texts)), np.int64, len(texts))
 
 
 def as_texts(codes: Array, ends: Array) -> list[str]:
     bounds = [0, *ends.tolist()]
-    joined = codes[: bounds[-1]].tobytes().decode("utf-32-le", "surrogatepass")
+    joined, _ = _UTF_32.decode(codes[: bounds[-1]].tobytes(), "surrogatepass")
     return [joined[start:end] for start, end in pairwise(bounds)]

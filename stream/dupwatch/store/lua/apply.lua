@@ -97,5 +97,5 @@ if ARGV[4] == '' then
   call('HSET', KEYS[1], 'parts', math.max(parts, part + 1))
   return {at, 0}
 end
-call('HSET', KEYS[1], 'position', ARGV[3], 'state', ARGV[4], 'parts', 0)
+call('HSET', KEYS[1], 'position', ARGV[3], 'state', ARGV[4], 'parts', '0')
 return {tonumber(ARGV[3]), 1}

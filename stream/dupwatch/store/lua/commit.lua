@@ -19,7 +19,7 @@ local last, holder, since = unpack(redis.call('HMGET', head, 'position', 'holder
 if turn == 'join' then
   redis.call('ZADD', queue, 'NX', now, writer)
 end
-local first = redis.call('ZRANGE', queue, 0, 0)[1]
+local first = redis.call('ZRANGE', queue, '0', '0')[1]
 if first and first ~= holder then
   redis.call('HSET', head, 'holder', first, 'since', now)
 elseif first and math.abs(now - since) > TURN_MICROSECONDS then
@@ -33,14 +33,14 @@ local function leave_queue()
   if not first or redis.call('ZREM', queue, writer) == 0 or first ~= writer then return end
   redis.call('HDEL', head, 'holder', 'since')
   redis.call('DEL', turns)
-  local following = redis.call('ZRANGE', queue, 0, 0)[1]
+  local following = redis.call('ZRANGE', queue, '0', '0')[1]
   if following then
     redis.call('XADD', turns, string.format('%.0f-1', redis.call('ZSCORE', queue, following)), 'writer', following)
   end
 end
 
 if turn == 'leave' then leave_queue() end
-local ahead = redis.call('ZRANK', queue, writer) or redis.call('ZCARD', queue)
+local ahead = first and (redis.call('ZRANK', queue, writer) or redis.call('ZCARD', queue)) or 0
 
 last = last or '0'
 if not entry or ahead > 0 or last ~= after then
@@ -51,7 +51,7 @@ end
 local previous = redis.call('ZSCORE', writers, writer) or (redis.call('ZCARD', writers) < WRITERS_KEPT and 0 or -1)
 redis.call('XADD', journal, 'MINID', trim_to, position .. '-0', 'entry', entry)
 redis.call('HSET', head, 'position', position, 'state', state)
-redis.call('ZADD', writers, position, writer)
-redis.call('ZREMRANGEBYRANK', writers, 0, -WRITERS_KEPT - 1)
+local is_new_writer = redis.call('ZADD', writers, position, writer) == 1
+if is_new_writer then redis.call('ZREMRANGEBYRANK', writers, 0, -WRITERS_KEPT - 1) end
 leave_queue()
 return {now, 0, 0, position, previous}
