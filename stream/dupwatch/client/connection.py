@@ -76,15 +76,6 @@ class Connection:
             self._borrowed.are_held = False
             self._borrowed.release_all()
 
-    @contextlib.contextmanager
-    def in_order(self) -> Iterator[None]:
-        """Batches that are sent to one server within this run one after the other."""
-        self._borrowed.keeps_order = True
-        try:
-            yield
-        finally:
-            self._borrowed.keeps_order = False
-
     def call(self, *command: Any, confirm: bool = False) -> Any:
         return self.send([command], confirm)()[0]
 

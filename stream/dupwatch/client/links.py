@@ -91,14 +91,13 @@ class Borrowed(threading.local):
         self._patience = patience
         self._links: list[Link] = []
         self.are_held = False
-        self.keeps_order = False
 
     def link_to(self, pool: redis.ConnectionPool) -> Link:
         """Redis takes turns between connections, so a question need not wait for a long batch that is under way."""
         busy = None
         for link in self._links:
             if link.pool is pool and link.is_usable:
-                if link.is_idle or self.keeps_order:
+                if link.is_idle:
                     return link
                 busy = link
         if busy and pool.max_connections < _AMPLE_CONNECTIONS:

@@ -67,10 +67,9 @@ class Committer:
         reply = self._call(END, "join", runs_when_full=False)
         return reply.ticket if reply.writers_ahead else None
 
-    def start_awaiting_call(self, ticket: int) -> Callable[[], bool]:
-        """Returns the function that says whether the writer before us has committed within a short while."""
-        receive = self._store.connection.send([blocking_read(self._store.names.turns, ticket, _CALL_WAIT_MS)])
-        return lambda: bool(receive()[0])
+    def await_call_command(self, ticket: int) -> tuple[str | int, ...]:
+        """It blocks until the writer before us has committed. After a short while it replies with nothing."""
+        return blocking_read(self._store.names.turns, ticket, _CALL_WAIT_MS)
 
     def await_entries(self, after: int) -> list[Entry]:
         """Those past a position, as soon as there is one; none after a short while."""

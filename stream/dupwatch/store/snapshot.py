@@ -46,6 +46,7 @@ class Snapshot:
         self.position = 0  # up to which `tail` is whole
         self.tail: list[Changes] = []
         self.round_trips = 0
+        self.wait_timed_out = False  # see `begin`
         self._recent = Recent()
         self._filed: dict[int, tuple[int, ...]] = {}
         self._postings: dict[bytes, Postings] = {}
@@ -56,8 +57,11 @@ class Snapshot:
         self._counts: dict[tuple[str, str], int] = {}
         self._times: dict[tuple[str, int], int | None] = {}
 
-    def begin(self, wanted: Wanted | None = None) -> Callable[[], "Snapshot"]:
-        """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
+    def begin(self, wanted: Wanted | None = None, behind: Command | None = None) -> Callable[[], "Snapshot"]:
+        """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them.
+
+        `behind` is a blocking command to send first, so that Redis reads only once that has ended.
+        """
         layout = self.layout
         keys, search_keys, scopes, clusters, latest_entries = wanted or Wanted()
         lookup = Lookup(layout, array("q", keys) + _flat(search_keys), self.latest.buckets)
@@ -67,10 +71,13 @@ class Snapshot:
         lookups = [*lookup.commands, *marks] if keys else []
         entries = [("XREVRANGE", layout.names.journal, "+", "-", "COUNT", latest_entries)] if latest_entries else []
         head = Mark.question(layout.names.head)
-        receive = self._connection.send([head, *marks, *entries, *stats_by_scope, *sizes, *lookups])
+        blocking = [behind] if behind else []
+        receive = self._connection.send([*blocking, head, *marks, *entries, *stats_by_scope, *sizes, *lookups])
 
         def wait() -> Snapshot:
             replies = iter(receive())
+            if behind:
+                self.wait_timed_out = not next(replies)
             head, *self.marks = starmap(Mark.parse, islice(replies, 1 + layout.shard_count))
             self.position = min(self.marks).position
             self.latest = max(head, *self.marks)

@@ -85,17 +85,21 @@ class Writer:
         ticket = self._journal.join_queue()
         self._is_contended = ticket is not None
         while ticket is not None:
-            # One server holds the reading back until we are called, which spares the turn a round trip.
-            with self._connection.in_order():
-                await_call = self._journal.start_awaiting_call(ticket)
-                reading = None if self._connection.is_cluster else self.start_reading(wanted)
-            if await_call():
-                return reading() if reading else self.start_reading(wanted)()
-            if reading:
-                reading()
+            if transaction := self._read_when_called(ticket, wanted):
+                return transaction
             self._give_up_after(deadline)
             ticket = self._journal.join_queue()  # the writer whose turn it is may have died
         return self.start_reading(wanted)()
+
+    def _read_when_called(self, ticket: int, wanted: Wanted) -> Transaction | None:
+        """None if the writer before us has not committed within a short while."""
+        await_call = self._journal.await_call_command(ticket)
+        if self._connection.is_cluster:
+            was_called = self._connection.call(*await_call)
+            return self.start_reading(wanted)() if was_called else None
+        # One server holds the reading back until we are called, which spares the turn a round trip.
+        snapshot = Snapshot(self._connection, self._layout, self._buckets).begin(wanted, behind=await_call)()
+        return None if snapshot.wait_timed_out else self._transaction(snapshot)
 
     def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Transaction]:
         """Returns at once, with the function that waits for the reading."""
