@@ -53,11 +53,20 @@ class Stage:
         )
         for module, name in ((decisions, "decide"), (maintenance, "forget")):
             monkeypatch.setattr(module, name, functools.partial(self._noting, getattr(module, name)))
+        next_entry = commits.Committer.next_entry
+        monkeypatch.setattr(commits.Committer, "next_entry", lambda *arguments: self._offering(next_entry(*arguments)))
 
     def _noting(self, decide, transaction, *rest, **arguments):
         result = decide(transaction, *rest, **arguments)
         self._local.decided = (transaction.now, arguments, result)
+        self._local.changes = transaction.changes
         return result
+
+    def _offering(self, entry):
+        """A writer whose commit was refused may next append an empty entry, which holds no decision."""
+        if self._local.decided and entry.changes is not self._local.changes:
+            self._local.decided = None
+        return entry
 
     def _send_in_pieces(self, connection, commands, confirm=False):
         """Commands keep their order only within a hash tag, as on a Cluster."""
