@@ -24,6 +24,7 @@ _ROUNDS = 5
 _CHECKS_A_ROUND = 2400
 _CHECKS_A_TURN = 100
 _HEADER = ["", "posts/s", "CPU µs a post", "of it in Python", "in Redis"]
+_PROCESSES_HEADER = ["", "checks/s of one alone", "of all together", "their share"]
 
 
 def _together(feeders: Sequence[Feeder], nodes: Sequence[servers.Redis], start: int = 0) -> list[str]:
@@ -92,20 +93,30 @@ def processes(bench: Bench) -> None:
     rows = []
     for commit in bench.commits:
         bench.empty_redis()
-        feeders = [Feeder(bench, bench.redis.url, commit, batch=1, profile=bench.profile) for _ in range(16)]
-        starts = itertools.count(0, _CHECKS_A_ROUND)
-        _rate_of(feeders, next(starts))  # each process runs its first checks slowly
-        alone = []
-        together = []
-        for _ in range(_ROUNDS):
-            alone.append(_rate_of(feeders[:1], next(starts)))
-            together.append(_rate_of(feeders, next(starts)))
-        for feeder in feeders:
-            feeder.close()
-        share = statistics.median(many / one for many, one in zip(together, alone, strict=True))
-        rates = [f"{statistics.median(rates):,.0f}" for rates in (alone, together)]
-        rows.append([commit or "this checkout", *rates, f"{share:.2f}"])
-    display.table("Sixteen processes", ["", "checks/s of one alone", "of all together", "their share"], rows)
+        rows.append([commit or "this checkout", *_alone_and_together(bench, bench.redis.url, commit)])
+    display.table("Sixteen processes", _PROCESSES_HEADER, rows)
+
+
+def processes_on_a_cluster(bench: Bench) -> None:
+    nodes = Cluster(lambda *options: bench.start_redis(None, *options))
+    row = ["this checkout", *_alone_and_together(bench, nodes.url, None)]
+    display.table("Sixteen processes on three nodes", _PROCESSES_HEADER, [row])
+
+
+def _alone_and_together(bench: Bench, url: str, commit: str | None) -> list[str]:
+    feeders = [Feeder(bench, url, commit, batch=1, profile=bench.profile) for _ in range(16)]
+    starts = itertools.count(0, _CHECKS_A_ROUND)
+    _rate_of(feeders, next(starts))  # each process runs its first checks slowly
+    alone = []
+    together = []
+    for _ in range(_ROUNDS):
+        alone.append(_rate_of(feeders[:1], next(starts)))
+        together.append(_rate_of(feeders, next(starts)))
+    for feeder in feeders:
+        feeder.close()
+    share = statistics.median(many / one for many, one in zip(together, alone, strict=True))
+    rates = [f"{statistics.median(rates):,.0f}" for rates in (alone, together)]
+    return [*rates, f"{share:.2f}"]
 
 
 def _rate_of(feeders: Sequence[Feeder], start: int) -> float:

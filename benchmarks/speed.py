@@ -19,6 +19,7 @@ PARTS = {
     "writers": sharing.writers,
     "check": sharing.single_checks,
     "processes": sharing.processes,
+    "cluster-processes": sharing.processes_on_a_cluster,
     "scopes": sharing.scopes,
     "cluster": sharing.cluster,
     "turn": sharing.turn,
