@@ -127,6 +127,24 @@ def test_buckets_split_under_writers_that_have_not_heard_of_it(open_detector, in
     assert (index.check().problems, open_detector().check_many(mixed(240))) == ([], verdicts)
 
 
+def test_a_new_writer_displaces_the_one_that_has_been_silent_longest(open_detector, server):
+    writers = "dupwatch:{default}:writers"
+    detector = open_detector()
+    server.client.zadd(writers, {f"gone{number}": number for number in range(1000)})
+    detector.check("a", BRIDGE)
+    detector.check("b", BRIDGE)
+    assert (server.client.zcard(writers), server.client.zrange(writers, 0, 0)) == (1000, [b"gone1"])
+
+
+def test_a_write_of_many_values_goes_in_whole_though_in_parts(open_detector, index, monkeypatch):
+    monkeypatch.setattr("dupwatch.store.applying._MOST_ARGUMENTS", 4)
+    posts = mixed(120)
+    open_detector().check_many(posts)
+    assert (index.totals().posts, index.check().problems) == (120, [])
+    assert index.forget([post_id for post_id, _ in posts]) == 120
+    assert (index.totals().posts, index.check().problems) == (0, [])
+
+
 def test_the_scripts_are_short():
     lines = [line.strip() for path in (ROOT / "stream").rglob("*.lua") for line in path.read_text().splitlines()]
     assert sum(1 for line in lines if line and not line.startswith("--")) < 150

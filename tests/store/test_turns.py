@@ -45,6 +45,16 @@ def test_applying_takes_no_round_trip_of_its_own(contended, server, shards, is_f
         assert (index.totals().posts, index.check().problems) == (4, [])
 
 
+def test_a_check_that_waits_behind_a_dead_writer_gets_its_turn(contended, open_detector, server):
+    detector = open_detector(patience=20)
+    detector.check("a", BRIDGE)
+    server.client.zadd("dupwatch:{default}:queue", {"dead": 1})
+    with mock.patch.object(decisions, "decide", wraps=decisions.decide) as decide:
+        assert detector.check("b", BRIDGE).duplicate_of == "a"
+    assert decide.call_count == 1  # it did not take a wait that timed out for its turn
+    assert not server.client.exists("dupwatch:{default}:queue")
+
+
 def test_a_refused_commit_is_not_applied_even_if_its_rival_has_the_same_position(
     contended, open_detector, index, server, monkeypatch
 ):
