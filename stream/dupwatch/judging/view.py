@@ -112,8 +112,7 @@ class View:
 
     def scope_stats(self, scope: str) -> ScopeStats:
         if scope not in self._stats_by_scope:
-            if scope not in self._packed_stats_by_scope:
-                self.load_scope_stats([scope])
+            self.load_scope_stats([scope])
             self._stats_by_scope[scope] = ScopeStats.unpack(self._packed_stats_by_scope[scope])
         return self._stats_by_scope[scope]
 

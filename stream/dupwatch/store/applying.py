@@ -15,6 +15,7 @@ from dupwatch.store.layout import Layout, parent_of
 from dupwatch.store.scripts import script
 from dupwatch.store.snapshot import ranked_member
 from dupwatch.store.tables import Edits, field_of
+from dupwatch.support.iteration import batched, grouped
 
 # A large entry goes in several calls, so that none keeps Redis from its other clients for long.
 _MEMBERS_A_STEP = 500
@@ -53,8 +54,8 @@ class _Steps:
             else:
                 kept += (value, name)
         for command, arguments in ((adding, kept), (removing, gone)):
-            for start in range(0, len(arguments), _MOST_ARGUMENTS):
-                self.add(command, [key], arguments[start : start + _MOST_ARGUMENTS])
+            for some in batched(arguments, _MOST_ARGUMENTS):
+                self.add(command, [key], some)
 
     def commands(self, first_keys: list[str], expected: int, entry: Entry, committer: str) -> list[Command]:
         found: list[Command] = []
@@ -151,8 +152,7 @@ def _rank_and_count(layout: Layout, shards: list[_Steps], changes: Changes) -> N
     for name, counts in changes.counts.items():
         members = {member.encode(): count or None for member, count in counts.items()}
         shards[layout.shard_of_name(name)].write("ZADD", "ZREM", layout.ranking(name), members)
-    if changes.stats_by_scope:
-        _write_by_name(layout, shards, "HSET", "HDEL", "scopes", changes.stats_by_scope)
+    _write_by_name(layout, shards, "HSET", "HDEL", "scopes", changes.stats_by_scope)
     if changes.sizes or changes.latest:
         emptied = {name: 0 for name, size in changes.sizes.items() if not size}
         _write_by_name(layout, shards, "ZADD", "ZREM", "sizes", changes.sizes)
@@ -163,10 +163,8 @@ def _write_by_name(
     layout: Layout, shards: list[_Steps], adding: str, removing: str, key: str, values: Mapping[str, Any]
 ) -> None:
     """Each value goes to the shard of its name. One that is empty or 0 removes."""
-    values_by_shard: dict[int, dict[str, Any]] = {}
-    for name, value in values.items():
-        values_by_shard.setdefault(layout.shard_of_name(name), {})[name] = value or None
-    for shard, its_values in values_by_shard.items():
+    for shard, names in grouped(list(map(layout.shard_of_name, values)), values).items():
+        its_values = {name: values[name] or None for name in names}
         shards[shard].write(adding, removing, layout.prefixes[shard] + key, its_values)
 
 
