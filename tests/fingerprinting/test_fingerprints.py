@@ -75,7 +75,7 @@ def test_golden_values(case):
     batch = fingerprint([case["text"]], warmed(**stated), **stated)
     assert batch.fingerprints[0].tobytes().hex() == case["fingerprint"]
     assert (batch.keys[0].tolist(), batch.digests[0].hex()) == (case["keys"], case["digest"])
-    assert with_digits(batch.squeezed[0]) == case.get("squeezed", "")
+    assert with_digits(batch.squeezed_wordings()[0]) == case.get("squeezed", "")
 
 
 @pytest.mark.slow

@@ -35,7 +35,7 @@ class Link:
     def __init__(self, pool: redis.ConnectionPool, patience: Patience) -> None:
         self.pool = pool
         self._patience = patience
-        self._unread = deque[Batch]()
+        self._unread: deque[Batch] = deque()
         # False while a batch is half sent or half read, and so for good if that was interrupted.
         self.is_usable = True
         self._connection = _borrow_from(pool)

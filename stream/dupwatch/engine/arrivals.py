@@ -1,6 +1,7 @@
 """Packs fingerprinted posts into the form that judging takes."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from dupwatch.fingerprinting.fingerprinter import Batch
 from dupwatch.judging import decisions, keys
@@ -10,29 +11,47 @@ from dupwatch.matching.fingerprinted import traits_of
 from dupwatch.model import Post
 from dupwatch.settings import Settings
 from dupwatch.support import times
+from dupwatch.support.arrays import Array
 
 
-def arrivals_of(posts: Sequence[Post], batch: Batch, settings: Settings, start: Origin) -> decisions.Batch:
+class BatchKeys(NamedTuple):
+    """The keys by which some posts are looked up, row by row."""
+
+    id_keys: list[int]
+    text_keys: list[int]
+    search_keys: Array
+
+
+def keys_of(posts: Sequence[Post], batch: Batch, settings: Settings) -> BatchKeys:
+    scopes = [post.scope for post in posts]
+    return BatchKeys(
+        id_keys=[keys.id_key(post.scope, str(post.id)) for post in posts],
+        text_keys=list(map(keys.text_key, scopes, batch.digests)),
+        search_keys=keys.of_many(scopes, batch.keys, settings),
+    )
+
+
+def arrivals_of(
+    posts: Sequence[Post], batch: Batch, batch_keys: BatchKeys, settings: Settings, start: Origin
+) -> decisions.Batch:
     """Posts that name no origin count on from `start`."""
     source, first = start
-    scopes = [post.scope for post in posts]
-    ids = [str(post.id) for post in posts]
     traits = traits_of(batch, settings)
     arrivals = [
         Arrival(
             scope=post.scope,
-            id=ids[row],
+            id=str(post.id),
             text=post.text,
             origin=post.origin or (source, first + row),
             is_blank=bool(batch.skipped[row]),
             digest=batch.digests[row],
             text_hash=text_hash(post.text, b"" if post.features is None else batch.digests[row]),
             traits=traits[row],
-            id_key=keys.id_key(post.scope, ids[row]),
-            text_key=keys.text_key(post.scope, batch.digests[row]),
+            id_key=batch_keys.id_keys[row],
+            text_key=batch_keys.text_keys[row],
             author=None if post.author is None else str(post.author),
             time=None if post.time is None else times.milliseconds(post.time),
         )
         for row, post in enumerate(posts)
     ]
-    return decisions.Batch(arrivals, keys.of_many(scopes, batch.keys, settings))
+    return decisions.Batch(arrivals, batch_keys.search_keys)

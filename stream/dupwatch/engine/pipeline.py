@@ -9,7 +9,7 @@ from itertools import chain, pairwise
 from typing import TypeVar
 
 from dupwatch.client.patience import UnavailableError
-from dupwatch.engine.arrivals import arrivals_of
+from dupwatch.engine.arrivals import BatchKeys, arrivals_of, keys_of
 from dupwatch.engine.opening import OpenIndex
 from dupwatch.engine.verdicts import verdict_of
 from dupwatch.errors import ServerError
@@ -20,9 +20,11 @@ from dupwatch.judging.batch_search import Searches
 from dupwatch.judging.candidates import CandidateIndex
 from dupwatch.judging.changes import Postings
 from dupwatch.judging.decisions import Decision
+from dupwatch.judging.records import Origin
 from dupwatch.judging.transaction import Transaction
 from dupwatch.matching.fingerprinted import passages_of
 from dupwatch.model import Post, Verdict
+from dupwatch.settings import Settings
 from dupwatch.store import tables
 from dupwatch.store.commits import ReplacedError
 from dupwatch.store.frequencies import SharedFrequencies
@@ -44,18 +46,26 @@ class _Run:
     block: int
     batch: Batch
     posts: list[Post]
-    arrivals: decisions.Batch
+    start: Origin
+    batch_keys: BatchKeys
     reading: Callable[[], Transaction] | None = None
     loaded: Transaction | None = None
     unused_index: CandidateIndex | None = None
     has_passages: bool = False
+    arrivals: decisions.Batch = field(init=False)
     searches: Searches = field(init=False)
 
     def wanted(self) -> Wanted:
         # Most posts are originals, and so name their own cluster.
-        clusters = {keys.cluster_ranking(post.scope, post.id) for post in self.arrivals.posts}
+        clusters = {keys.cluster_ranking(post.scope, str(post.id)) for post in self.posts}
         scopes = {post.scope for post in self.posts}
-        return Wanted(self.arrivals.named_keys(), self.arrivals.search_keys, scopes, clusters)
+        id_keys, text_keys, search_keys = self.batch_keys
+        return Wanted({*id_keys, *text_keys}, search_keys, scopes, clusters)
+
+    def prepare(self, settings: Settings) -> None:
+        """Does what needs no answer from Redis. It is called while Redis reads, and before any turn begins."""
+        self.arrivals = arrivals_of(self.posts, self.batch, self.batch_keys, settings, self.start)
+        self.unused_index = self.arrivals.candidate_index(settings)
 
 
 class Pipeline:
@@ -92,22 +102,24 @@ class Pipeline:
         """
         with self._index.store.connection.held():
             self._writer.forget_replies()
-            return self._judge(posts)
+            verdicts = self._commit_all(posts)
+            # What the runs held has been freed by now, while Redis was applying the last of them.
+            self._patience.insist(self._on_current_index, lambda: self._writer.settle())
+        return verdicts
 
-    def _judge(self, posts: Sequence[Post]) -> list[Verdict]:
+    def _commit_all(self, posts: Sequence[Post]) -> list[Verdict]:
         verdicts: list[Verdict] = []
         for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
             with contextlib.suppress(UnavailableError):
                 if following and not run and len(posts) <= _FEW:
                     following.reading = self._writer.start_reading_in_turn(following.wanted())
-                    # Made now, it takes none of the turn, and Redis is reading meanwhile.
-                    following.unused_index = following.arrivals.candidate_index(self._writer.settings)
                 else:
                     self._read_ahead(run, following)
             if run:
                 decision = self._commit(run)
                 verdicts += self._conclude(run, decision)
-        self._patience.insist(self._on_current_index, lambda: self._writer.settle())
+            if following:
+                following.prepare(self._writer.settings)
         return verdicts
 
     def _read_ahead(self, run: _Run | None, following: _Run | None) -> None:
@@ -128,10 +140,11 @@ class Pipeline:
             if self.frequencies.sync_is_due:
                 self._catch_up()
             batch = self._fingerprinter.fingerprint(run, self.frequencies.current)
-            arrivals = arrivals_of(run, batch, self._index.meta.settings, (self._source, self._seen))
+            batch_keys = keys_of(run, batch, self._index.meta.settings)
+            start = (self._source, self._seen)
             done += len(run)
             self._seen += len(run)
-            yield _Run(block, batch, run, arrivals)
+            yield _Run(block, batch, run, start, batch_keys)
 
     def _start_loading(self, run: _Run, transaction: Transaction) -> Callable[[], Searches]:
         lists = self.lists.of(transaction)

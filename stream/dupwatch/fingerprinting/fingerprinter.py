@@ -25,8 +25,9 @@ OwnFeatures = Mapping[int, tuple[Array, Array]]  # hashes and weights, by row
 class Batch:
     """Fingerprints of some posts, row by row, and the features behind them."""
 
+    texts: list[str]
     wordings: list[str]
-    squeezed: list[bytes]  # as it is compared; empty unless the profile is robust
+    squeezed_codes: tuple[Array, Array] | None  # code points and ends; None unless the profile is robust
     digests: list[bytes]
     skipped: list[str | None]
     fingerprints: Array
@@ -35,6 +36,12 @@ class Batch:
     weights: Array
     spans: Array
     ends: Array
+
+    def squeezed_wordings(self) -> list[bytes]:
+        """As they are compared. They are empty unless the profile is robust."""
+        if not self.squeezed_codes:
+            return [b""] * len(self.texts)
+        return list(map(squeezed.packed, as_texts(*self.squeezed_codes), map(hashtag_runs, self.texts)))
 
     def feature_range(self, row: int) -> range:
         return range(self.ends[row - 1] if row else 0, self.ends[row])
@@ -81,14 +88,16 @@ class Fingerprinter:
         hashes, weights, feature_ends = _with_own(hashes, weights, feature_ends, own)
         fingerprints = kernel.simhash(hashes, weights, feature_ends, settings.bits // 8)
         if settings.is_robust:
-            squeezed_texts, keys = self._squeezed(codes, ends, fingerprints, own)
-            views = list(map(squeezed.packed, squeezed_texts, map(hashtag_runs, texts)))
+            stored, letters, letter_ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
+            squeezed_codes = (stored, letter_ends)
+            keys = self._keys_of_squeezed(letters, letter_ends, fingerprints, own)
         else:
-            views = [b""] * len(posts)
+            squeezed_codes = None
             keys = self._keys(fingerprints, hashes, weights, feature_ends)
         return Batch(
+            texts=texts,
             wordings=wordings,
-            squeezed=views,
+            squeezed_codes=squeezed_codes,
             digests=digests,
             skipped=skipped,
             fingerprints=fingerprints,
@@ -111,12 +120,10 @@ class Fingerprinter:
             kernel.apply_idf(found[0], found[1], frequencies.counts, frequencies.share_scale, IDF)
         return found
 
-    def _squeezed(self, codes: Array, ends: Array, fingerprints: Array, own: OwnFeatures) -> tuple[list[str], Array]:
-        """Each text's squeezed view, and the keys that go with it."""
-        stored, letters, ends = squeezing.squeeze(codes, ends, squeezing.STORED_AS, squeezing.READ_AS)
+    def _keys_of_squeezed(self, letters: Array, ends: Array, fingerprints: Array, own: OwnFeatures) -> Array:
         drawn = self._keys(fingerprints, *_with_own(*squeezing.runs_to_draw_from(letters, ends, self._seed), own))
         anchors = squeezing.anchors(letters, ends, fingerprints, self._settings.anchors, self._seed)
-        return as_texts(stored, ends), np.concatenate((drawn, anchors), axis=1)
+        return np.concatenate((drawn, anchors), axis=1)
 
     def _keys(self, fingerprints: Array, hashes: Array, weights: Array, ends: Array) -> Array:
         settings = self._settings

@@ -13,7 +13,7 @@ from dupwatch.support.arrays import rows_as_bytes
 
 def traits_of(batch: Batch, settings: Settings) -> list[Traits]:
     samples = batch.keys[:, settings.segments :].astype(">u4")
-    return list(map(Traits, rows_as_bytes(batch.fingerprints), rows_as_bytes(samples), batch.squeezed))
+    return list(map(Traits, rows_as_bytes(batch.fingerprints), rows_as_bytes(samples), batch.squeezed_wordings()))
 
 
 def passages_of(
