@@ -59,8 +59,7 @@ class _Run:
         # Most posts are originals, and so name their own cluster.
         clusters = {keys.cluster_ranking(post.scope, str(post.id)) for post in self.posts}
         scopes = {post.scope for post in self.posts}
-        id_keys, text_keys, search_keys = self.batch_keys
-        return Wanted({*id_keys, *text_keys}, search_keys, scopes, clusters)
+        return Wanted(self.batch_keys.named_keys(), self.batch_keys.search_keys, scopes, clusters)
 
     def prepare(self, settings: Settings) -> None:
         """Does what needs no answer from Redis. It is called while Redis reads, and before any turn begins."""

@@ -44,13 +44,11 @@ class Arrival:
 
 
 class Batch(NamedTuple):
-    """The posts that are decided together, and their search keys."""
+    """The posts that are decided together, and their keys."""
 
     posts: list[Arrival]
+    named_keys: set[int]  # of their ids and wordings
     search_keys: Array  # a row for each
-
-    def named_keys(self) -> set[int]:
-        return {key for post in self.posts for key in (post.id_key, post.text_key)}
 
     def candidate_index(self, settings: Settings) -> CandidateIndex:
         """An empty one, which will serve one transaction."""
@@ -70,7 +68,7 @@ def start_loading(
     transaction: Transaction, batch: Batch, candidate_index: CandidateIndex, lists: Lists
 ) -> Callable[[], Searches]:
     """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
-    transaction.load_filed(batch.named_keys())
+    transaction.load_filed(batch.named_keys)
     _load_expiring(transaction, batch.posts)
     searches = Searches(transaction, batch.search_keys, candidate_index, lists)
     known: list[int] = []
