@@ -21,7 +21,7 @@ _ENTRIES_REMEMBERED = 32
 _ENTRY_WAIT_MS = 50
 _CALL_WAIT_MS = 200
 
-_TurnAction = Literal["", "join", "leave"]
+_TurnAction = Literal["", "short", "long", "leave"]
 
 
 class ReplacedError(UnavailableError):
@@ -59,12 +59,12 @@ class Committer:
 
     def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
         """How many writers have their turn before ours, and the entries past a position."""
-        reply = self._call(after, "join" if wants_turn else "", runs_when_full)
+        reply = self._call(after, "long" if wants_turn else "", runs_when_full)
         return reply.writers_ahead, self._remembered(Tail.parse(reply.position, reply.found))
 
     def join_queue(self) -> int | None:
-        """Our ticket if other writers are ahead of us, or else None."""
-        reply = self._call(END, "join", runs_when_full=False)
+        """For a short turn. Returns our ticket if other writers are ahead of us, or else None."""
+        reply = self._call(END, "short", runs_when_full=False)
         return reply.ticket if reply.writers_ahead else None
 
     def await_call_command(self, ticket: int) -> tuple[str | int, ...]:

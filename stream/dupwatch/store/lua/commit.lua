@@ -2,11 +2,12 @@
 -- With no entry it only looks. Replies nil if the index is gone, replaced or busy. Otherwise: the time,
 -- the writers ahead in the queue, this one's ticket, the journal's position, and then either the position
 -- of this writer's previous commit (-1 if unknown) or, if nothing was appended, the entries past `after`.
--- `turn` says whether to join the queue or to leave it. A writer that appends leaves it too.
+-- `turn` says whether to queue for a 'short' or a 'long' turn, or to 'leave'. A writer that appends leaves too.
 
 local meta, head, journal, writers, queue, turns = unpack(KEYS)
 local token, busy, writer, after, turn, position, state, entry, trim_to = unpack(ARGV)
 local TURN_MICROSECONDS, WRITERS_KEPT = 500000, 1000
+local PASSING_MICROSECONDS, WARM_WRITERS = 80000, 3
 
 local index = redis.call('HMGET', meta, 'token', 'busy')
 if index[1] ~= token or (index[2] or '') ~= busy then
@@ -14,10 +15,24 @@ if index[1] ~= token or (index[2] or '') ~= busy then
 end
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
-local last, holder, since = unpack(redis.call('HMGET', head, 'position', 'holder', 'since'))
+local last, holder, since, long_ticket = unpack(redis.call('HMGET', head, 'position', 'holder', 'since', 'long_ticket'))
 
-if turn == 'join' then
-  redis.call('ZADD', queue, 'NX', now, writer)
+-- A ticket is the time of joining. But the last few writers to commit have warm CPU caches and are quicker, so they
+-- take the first free ticket behind the front. They pass nobody who has waited long, or who waits for a long turn.
+local function short_ticket()
+  local front = redis.call('ZRANGE', queue, '0', '0')[1]
+  local writers_since = redis.call('ZREVRANK', writers, writer)
+  if not front or not writers_since or writers_since >= WARM_WRITERS then return now end
+  local ticket = tonumber(redis.call('ZSCORE', queue, front))
+  if math.abs(now - ticket) > PASSING_MICROSECONDS or ticket < tonumber(long_ticket or 0) then return now end
+  while redis.call('ZCOUNT', queue, ticket, ticket) > 0 do ticket = ticket + 1 end
+  return ticket
+end
+
+if turn == 'short' then
+  redis.call('ZADD', queue, 'NX', short_ticket(), writer)
+elseif turn == 'long' and redis.call('ZADD', queue, 'NX', now, writer) == 1 then
+  redis.call('HSET', head, 'long_ticket', now)
 end
 local first = redis.call('ZRANGE', queue, '0', '0')[1]
 if first and first ~= holder then
