@@ -5,7 +5,7 @@ import statistics
 import time
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 from redis.crc import key_slot
@@ -24,7 +24,12 @@ _ROUNDS = 5
 _CHECKS_A_ROUND = 2400
 _CHECKS_A_TURN = 100
 _HEADER = ["", "posts/s", "CPU µs a post", "of it in Python", "in Redis"]
-_PROCESSES_HEADER = ["", "checks/s of one alone", "of all together", "their share"]
+_PROCESSES_HEADER = ["", "checks/s of one alone", "of all together", "their share", "their longest check, in ms"]
+
+
+class _Round(NamedTuple):
+    rate: float  # in checks a second
+    longest_seconds: float  # of any one check
 
 
 def _together(feeders: Sequence[Feeder], nodes: Sequence[servers.Redis], start: int = 0) -> list[str]:
@@ -106,24 +111,28 @@ def processes_on_a_cluster(bench: Bench) -> None:
 def _alone_and_together(bench: Bench, url: str, commit: str | None) -> list[str]:
     feeders = [Feeder(bench, url, commit, batch=1, profile=bench.profile) for _ in range(16)]
     starts = itertools.count(0, _CHECKS_A_ROUND)
-    _rate_of(feeders, next(starts))  # each process runs its first checks slowly
+    _run_round(feeders, next(starts))  # each process runs its first checks slowly
     alone = []
     together = []
     for _ in range(_ROUNDS):
-        alone.append(_rate_of(feeders[:1], next(starts)))
-        together.append(_rate_of(feeders, next(starts)))
+        alone.append(_run_round(feeders[:1], next(starts)))
+        together.append(_run_round(feeders, next(starts)))
     for feeder in feeders:
         feeder.close()
-    share = statistics.median(many / one for many, one in zip(together, alone, strict=True))
-    rates = [f"{statistics.median(rates):,.0f}" for rates in (alone, together)]
-    return [*rates, f"{share:.2f}"]
+    share = statistics.median(many.rate / one.rate for many, one in zip(together, alone, strict=True))
+    rate_alone = statistics.median(one.rate for one in alone)
+    rate_together = statistics.median(many.rate for many in together)
+    longest = statistics.median(many.longest_seconds for many in together)
+    return [f"{rate_alone:,.0f}", f"{rate_together:,.0f}", f"{share:.2f}", f"{longest * 1000:.0f}"]
 
 
-def _rate_of(feeders: Sequence[Feeder], start: int) -> float:
+def _run_round(feeders: Sequence[Feeder], start: int) -> _Round:
     share = _CHECKS_A_ROUND // len(feeders)
     for at, feeder in enumerate(feeders):
         feeder.start(start + at * share, start + (at + 1) * share)
-    return _CHECKS_A_ROUND / max(feeder.finish()["seconds"] for feeder in feeders)
+    results = [feeder.finish() for feeder in feeders]
+    seconds = max(result["seconds"] for result in results)
+    return _Round(_CHECKS_A_ROUND / seconds, max(result["longest"] for result in results))
 
 
 def scopes(bench: Bench) -> None:
