@@ -12,6 +12,7 @@ from tests.support.posts import BRIDGE, mixed
 CLIENTS = {
     "fakeredis": lambda server: fakeredis.FakeRedis(),
     "fakeredis, decoding": lambda server: fakeredis.FakeRedis(decode_responses=True),
+    "fakeredis, RESP2": lambda server: fakeredis.FakeRedis(protocol=2),
     "fakeredis, RESP3": lambda server: fakeredis.FakeRedis(protocol=3),
     "a URL": lambda server: server.url,
     "a Valkey URL": lambda server: f"valkey://{server.address}/2",
@@ -46,6 +47,16 @@ def test_a_users_client_stays_open_and_unchanged(server):
     assert connection_id in [int(found["id"]) for found in server.client.client_list()]
     assert client.hget("dupwatch:{default}:meta", "format") == "3"
     assert client.connection_pool.get_connection().socket_timeout == 7
+
+
+@pytest.mark.parametrize("kind", [kind for kind in CLIENTS if "URL" not in kind])
+def test_a_users_client_gets_the_same_replies_as_before(kind, server):
+    client = CLIENTS[kind](server)
+    client.zadd("own", {"member": 1})
+    before = client.zrange("own", 0, -1, withscores=True)
+    with Detector(client) as detector:
+        detector.check("a", BRIDGE)
+    assert client.zrange("own", 0, -1, withscores=True) == before
 
 
 def test_a_credential_provider_logs_in(start_redis):

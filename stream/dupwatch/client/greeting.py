@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import redis
 
-from dupwatch.client.links import ask
+from dupwatch.client.links import ask, protocol_of
 from dupwatch.client.patience import Patience
 from dupwatch.client.replies import pairs
 from dupwatch.errors import ServerError
@@ -22,16 +22,23 @@ class Greeting(NamedTuple):
 
 
 def greet(pool: redis.ConnectionPool, patience: Patience, address: str) -> Greeting:
+    protocol = protocol_of(pool)  # without it, fakeredis would switch the user's connection to RESP2
     try:
-        reply = ask(pool, patience, "HELLO")  # needs no permission, unlike INFO
+        reply = ask(pool, patience, "HELLO", protocol)  # needs no permission, unlike INFO
     except redis.ResponseError:
         return _greet_without_hello(pool, patience, address)
     speaks_resp3 = isinstance(reply, dict)
-    hello = reply if speaks_resp3 else pairs(reply)
-    is_fakeredis = hello.get(b"server") == b"fakeredis"
+    fields = reply if speaks_resp3 else pairs(reply)
+    hello = {_text(name): _text(value) for name, value in fields.items()}
+    is_fakeredis = hello.get("server") == "fakeredis"
     if not is_fakeredis:  # which gives its own version, not that of the Redis that it imitates
-        _check_version(hello[b"version"].decode(), address)
-    return Greeting(hello.get(b"mode") == b"cluster", speaks_resp3, is_fakeredis)
+        _check_version(hello["version"], address)
+    return Greeting(hello.get("mode") == "cluster", speaks_resp3, is_fakeredis)
+
+
+def _text(value: object) -> str:
+    """In RESP3, fakeredis greets in strings where a server does so in bytes."""
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
 def _greet_without_hello(pool: redis.ConnectionPool, patience: Patience, address: str) -> Greeting:

@@ -139,6 +139,15 @@ def ask(pool: redis.ConnectionPool, patience: Patience, *command: Any) -> Any:
     return reply
 
 
+def protocol_of(pool: redis.ConnectionPool) -> int:
+    """The version of RESP that its connections speak. The pool does not say, if that is redis-py's default."""
+    connection = _borrow_from(pool)
+    try:
+        return int(connection.get_protocol())
+    finally:
+        pool.release(connection)
+
+
 def await_reply(connection: Any, seconds: float) -> None:
     """Bounds the wait for a reply without changing the connection's own timeout."""
     started_at = time.monotonic()
