@@ -1,11 +1,14 @@
 import os
 import uuid
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 from dupwatch import Detector, Index
+from dupwatch.client.scripts import register
 from dupwatch.servers import binaries
+from dupwatch.store import scripts
 from tests.support import servers
 from tests.support.posts import Clock
 from tests.support.streams import Kafka, Worker
@@ -128,3 +131,13 @@ def start_worker(kafka, server, topic, tmp_path):
         worker.kill()
         print(worker.log)
     assert not any("Traceback" in worker.log for worker in started)
+
+
+@pytest.fixture
+def endless_turns(monkeypatch):
+    """A turn runs out only when the test sets its start far back, however slow the machine is."""
+    source = (Path(scripts.__file__).with_name("lua") / "commit.lua").read_text()
+    assert source.count("= 500000,") == 1
+    patient = register("#!lua flags=allow-oom\n" + source.replace("= 500000,", "= 1e12,"))
+    sha = scripts.sha
+    monkeypatch.setattr(scripts, "sha", lambda name, *rest: patient if name == "commit" else sha(name, *rest))

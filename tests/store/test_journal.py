@@ -105,10 +105,10 @@ def test_patience_bounds_the_wait_for_a_turn(open_detector, server, monkeypatch,
     detector, call = open_detector(patience=1), commits.Committer._command
     detector.check_many(distinct(earlier_posts))
 
-    def behind_a_busy_writer(self, *arguments):
+    def behind_a_busy_writer(self, *arguments, **options):
         server.client.zadd("dupwatch:{default}:queue", {"busy": 1})
         server.client.hdel("dupwatch:{default}:head", "holder")  # so that its turn never runs out
-        return call(self, *arguments)
+        return call(self, *arguments, **options)
 
     with monkeypatch.context() as patch, pytest.raises(ServerError, match="other writers are keeping"):
         patch.setattr(commits.Committer, "_command", behind_a_busy_writer)

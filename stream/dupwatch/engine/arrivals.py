@@ -1,15 +1,16 @@
 """Packs fingerprinted posts into the form that judging takes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from dupwatch.fingerprinting.fingerprinter import Batch
 from dupwatch.judging import decisions, keys
 from dupwatch.judging.decisions import Arrival
-from dupwatch.judging.records import Origin, text_hash
+from dupwatch.judging.records import Origin, excerpt, text_hash
 from dupwatch.matching.fingerprinted import traits_of
 from dupwatch.model import Post
 from dupwatch.settings import Settings
+from dupwatch.store.snapshot import Wanted
 from dupwatch.support import times
 from dupwatch.support.arrays import Array
 
@@ -21,9 +22,6 @@ class BatchKeys(NamedTuple):
     text_keys: list[int]
     search_keys: Array
 
-    def named_keys(self) -> set[int]:
-        return {*self.id_keys, *self.text_keys}
-
 
 def keys_of(posts: Sequence[Post], batch: Batch, settings: Settings) -> BatchKeys:
     scopes = [post.scope for post in posts]
@@ -32,6 +30,13 @@ def keys_of(posts: Sequence[Post], batch: Batch, settings: Settings) -> BatchKey
         text_keys=list(map(keys.text_key, scopes, batch.digests)),
         search_keys=keys.of_many(scopes, batch.keys, settings),
     )
+
+
+def wanted_for(posts: Sequence[Post | Arrival], named_keys: Collection[int], search_keys: Array) -> Wanted:
+    # Most posts are originals, and so name their own cluster.
+    clusters = {keys.cluster_ranking(post.scope, str(post.id)) for post in posts}
+    scopes = {post.scope for post in posts}
+    return Wanted(named_keys, search_keys, scopes, clusters)
 
 
 def arrivals_of(
@@ -45,6 +50,7 @@ def arrivals_of(
             scope=post.scope,
             id=str(post.id),
             text=post.text,
+            excerpt=excerpt(post.text),
             origin=post.origin or (source, first + row),
             is_blank=bool(batch.skipped[row]),
             digest=batch.digests[row],
@@ -57,4 +63,4 @@ def arrivals_of(
         )
         for row, post in enumerate(posts)
     ]
-    return decisions.Batch(arrivals, batch_keys.named_keys(), batch_keys.search_keys)
+    return decisions.Batch(arrivals, batch_keys.search_keys)

@@ -9,7 +9,8 @@ from itertools import chain, pairwise
 from typing import TypeVar
 
 from dupwatch.client.patience import UnavailableError
-from dupwatch.engine.arrivals import BatchKeys, arrivals_of, keys_of
+from dupwatch.engine.arrivals import BatchKeys, arrivals_of, keys_of, wanted_for
+from dupwatch.engine.group_commit import GroupCommit
 from dupwatch.engine.opening import OpenIndex
 from dupwatch.engine.verdicts import verdict_of
 from dupwatch.errors import ServerError
@@ -35,7 +36,7 @@ Result = TypeVar("Result")
 
 # Posts that are fingerprinted together and share one view of the frequencies.
 _BLOCK = 128
-# So many are read more quickly than the commits that other writers would make meanwhile are taken in.
+# A call with at most so many posts shares a commit with other writers' calls. Sixteen such calls make a block.
 _FEW = 8
 
 
@@ -56,10 +57,8 @@ class _Run:
     searches: Searches = field(init=False)
 
     def wanted(self) -> Wanted:
-        # Most posts are originals, and so name their own cluster.
-        clusters = {keys.cluster_ranking(post.scope, str(post.id)) for post in self.posts}
-        scopes = {post.scope for post in self.posts}
-        return Wanted(self.batch_keys.named_keys(), self.batch_keys.search_keys, scopes, clusters)
+        id_keys, text_keys, search_keys = self.batch_keys
+        return wanted_for(self.posts, {*id_keys, *text_keys}, search_keys)
 
     def prepare(self, settings: Settings) -> None:
         """Does what needs no answer from Redis. It is called while Redis reads, and before any turn begins."""
@@ -101,7 +100,10 @@ class Pipeline:
         """
         with self._index.store.connection.held():
             self._writer.forget_replies()
-            verdicts = self._commit_all(posts)
+            if len(posts) <= _FEW and self._writer.is_contended:
+                verdicts = self._commit_in_groups(posts)
+            else:
+                verdicts = self._commit_all(posts)
             # What the runs held has been freed by now, while Redis was applying the last of them.
             self._patience.insist(self._on_current_index, lambda: self._writer.settle())
         return verdicts
@@ -110,16 +112,30 @@ class Pipeline:
         verdicts: list[Verdict] = []
         for run, following in pairwise(chain([None], self._fingerprinted(posts), [None])):
             with contextlib.suppress(UnavailableError):
-                if following and not run and len(posts) <= _FEW:
-                    following.reading = self._writer.start_reading_in_turn(following.wanted())
-                else:
-                    self._read_ahead(run, following)
+                self._read_ahead(run, following)
             if run:
                 decision = self._commit(run)
                 verdicts += self._conclude(run, decision)
             if following:
                 following.prepare(self._writer.settings)
         return verdicts
+
+    def _commit_in_groups(self, posts: Sequence[Post]) -> list[Verdict]:
+        verdicts: list[Verdict] = []
+        for run in self._fingerprinted(posts):
+            run.arrivals = arrivals_of(run.posts, run.batch, run.batch_keys, self._writer.settings, run.start)
+            if self.lists.had_blocks:
+                self._add_passages(run, self._writer.settings)
+            decision = self._commit_in_group(run) or self._commit(run)
+            verdicts += self._conclude(run, decision)
+        return verdicts
+
+    def _commit_in_group(self, run: _Run) -> Decision | None:
+        def attempt() -> Decision | None:
+            _, number = run.start
+            return GroupCommit(self._index, self._writer, self.lists).decide(number, run.arrivals, run.has_passages)
+
+        return self._patience.insist(lambda: self._on_current_index(attempt))
 
     def _read_ahead(self, run: _Run | None, following: _Run | None) -> None:
         """The question for the following run is put while Redis fetches this one's candidates."""
@@ -148,14 +164,17 @@ class Pipeline:
     def _start_loading(self, run: _Run, transaction: Transaction) -> Callable[[], Searches]:
         lists = self.lists.of(transaction)
         if lists.has_blocks and not run.has_passages:
-            texts = [post.text for post in run.posts]
-            passages = passages_of(texts, self._fingerprinter, self.frequencies.current, transaction.settings)
-            for post, its_passages in zip(run.arrivals.posts, passages, strict=True):
-                post.passages = its_passages
-            run.has_passages = True
+            self._add_passages(run, transaction.settings)
         candidate_index = run.unused_index or run.arrivals.candidate_index(transaction.settings)
         run.unused_index = None
         return decisions.start_loading(transaction, run.arrivals, candidate_index, lists)
+
+    def _add_passages(self, run: _Run, settings: Settings) -> None:
+        texts = [post.text for post in run.posts]
+        passages = passages_of(texts, self._fingerprinter, self.frequencies.current, settings)
+        for post, its_passages in zip(run.arrivals.posts, passages, strict=True):
+            post.passages = its_passages
+        run.has_passages = True
 
     def _commit(self, run: _Run) -> Decision:
         def load(transaction: Transaction) -> None:
@@ -169,14 +188,13 @@ class Pipeline:
             run.loaded = None
             return self._writer.commit(decide, load, loaded)
 
-        return self._patience.insist(lambda: self._on_current_index(attempt))
+        decision = self._patience.insist(lambda: self._on_current_index(attempt))
+        run.searches.count_into(self._index.events)
+        return decision
 
     def _conclude(self, run: _Run, decision: Decision) -> list[Verdict]:
-        events = self._index.events
-        events["candidates"] += run.searches.candidates
-        events["cut_searches"] += run.searches.cuts
-        for kind in decision.reused_ids:
-            events[kind] += 1
+        for kind in decision.reused_ids.values():
+            self._index.events[kind] += 1
         # Counting duplicates too would let a wave wear down the weight of its own words.
         originals = [row for row in decision.new_originals if run.posts[row].features is None]
         if originals and not self._index.meta.settings.freeze:

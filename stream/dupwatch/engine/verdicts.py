@@ -1,7 +1,7 @@
 """Turns what the index decided of a post into its `Verdict`."""
 
 from dupwatch.judging.decisions import Arrival
-from dupwatch.judging.records import Outcome, excerpt
+from dupwatch.judging.records import Outcome
 from dupwatch.model import Place, Verdict, Wave, similarity
 from dupwatch.settings import Settings
 from dupwatch.support import times
@@ -15,7 +15,7 @@ def verdict_of(post: Arrival, outcome: Outcome | None, reason_to_skip: str | Non
         return Verdict(post.id, "skipped", reason=f"on the allow list: {label}", scope=post.scope, label=label)
     wave = None
     if first and copies:
-        shown = excerpt(post.text) if settings.excerpts else None
+        shown = post.excerpt if settings.excerpts else None
         span = map(times.moment, (first, latest))
         wave = Wave(cluster, post.scope, copies, authors, shown, *map(times.spelt, span))
     return Verdict(

@@ -1,6 +1,7 @@
 """Runs the searches of one batch within one transaction."""
 
 from array import array
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,8 +37,8 @@ class Searches:
         self.transaction = transaction
         self._candidate_index = candidate_index
         self.lists = lists
-        self.candidates = 0
-        self.cuts = 0
+        self._candidates = 0
+        self._cuts = 0
         self._keys = array("q", search_keys.tobytes())
         self._keys_a_post = search_keys.shape[1]
         self._seen = (0, 0)
@@ -50,6 +51,10 @@ class Searches:
             self._candidate_index.add(changes.filed.since(filed))
             self._candidate_index.remove(changes.unfiled.since(unfiled))
         self._seen = len(changes.filed.keys), len(changes.unfiled.keys)
+
+    def count_into(self, events: Counter[str]) -> None:
+        events["candidates"] += self._candidates
+        events["cut_searches"] += self._cuts
 
     def candidates_of(self, rows: list[int]) -> list[int]:
         return self._candidate_index.candidates(rows, self.transaction.next_number)
@@ -81,9 +86,9 @@ class Searches:
 
     def _best(self, shortlist: Shortlist, scope: str, ours: Traits, eligible: Eligible) -> Found | None:
         numbers, _, is_cut = shortlist
-        self.candidates += len(numbers)
+        self._candidates += len(numbers)
         if is_cut:
-            self.cuts += 1
+            self._cuts += 1
             self.transaction.scope_stats(scope).cuts += 1
         return (
             best_match.best(

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import accumulate, chain, pairwise
 from typing import NamedTuple
 
-from dupwatch.judging import expiry, keys, records, timing
+import numpy as np
+
+from dupwatch.judging import expiry, keys, timing
 from dupwatch.judging.batch_search import Searches, empty_index
 from dupwatch.judging.best_match import Found
 from dupwatch.judging.candidates import CandidateIndex
@@ -30,7 +32,8 @@ class Arrival:
 
     scope: str
     id: str
-    text: str
+    text: str  # all of it, or as much as the index keeps
+    excerpt: str
     origin: Origin
     is_blank: bool
     digest: bytes
@@ -47,8 +50,16 @@ class Batch(NamedTuple):
     """The posts that are decided together, and their keys."""
 
     posts: list[Arrival]
-    named_keys: set[int]  # of their ids and wordings
     search_keys: Array  # a row for each
+
+    def named_keys(self) -> set[int]:
+        """Those of their ids and wordings."""
+        return {post.id_key for post in self.posts} | {post.text_key for post in self.posts}
+
+    @classmethod
+    def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        posts = [post for batch in batches for post in batch.posts]
+        return cls(posts, np.concatenate([batch.search_keys for batch in batches]))
 
     def candidate_index(self, settings: Settings) -> CandidateIndex:
         """An empty one, which will serve one transaction."""
@@ -61,14 +72,25 @@ class Decision:
 
     outcomes: list[Outcome | None]  # None for a blank post
     new_originals: list[int]  # their rows
-    reused_ids: list[str]  # for each id that had come before, whether it counts among "redeliveries" or "edits"
+    reused_ids: dict[int, str]  # by row, whether an id that had come before counts among "redeliveries" or "edits"
+
+    def split(self, sizes: Sequence[int]) -> list["Decision"]:
+        """Into the decisions of the batches that were joined, which had so many posts each."""
+        return [self._of_rows(range(start, stop)) for start, stop in pairwise(accumulate(sizes, initial=0))]
+
+    def _of_rows(self, rows: range) -> "Decision":
+        return Decision(
+            outcomes=self.outcomes[rows.start : rows.stop],
+            new_originals=[row - rows.start for row in self.new_originals if row in rows],
+            reused_ids={row - rows.start: kind for row, kind in self.reused_ids.items() if row in rows},
+        )
 
 
 def start_loading(
     transaction: Transaction, batch: Batch, candidate_index: CandidateIndex, lists: Lists
 ) -> Callable[[], Searches]:
     """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
-    transaction.load_filed(batch.named_keys)
+    transaction.load_filed(batch.named_keys())
     _load_expiring(transaction, batch.posts)
     searches = Searches(transaction, batch.search_keys, candidate_index, lists)
     known: list[int] = []
@@ -144,7 +166,7 @@ class _Judge:
         self._lists = searches.lists
         self._first_number = transaction.next_number
         self.new_originals: list[int] = []
-        self.reused_ids: list[str] = []
+        self.reused_ids: dict[int, str] = {}
 
     def judge(self, row: int, post: Arrival) -> Move | Outcome | None:
         """A new post's move, a redelivered one's outcome, or None for a blank one."""
@@ -155,7 +177,7 @@ class _Judge:
             if found[1].time >= when.window[0]:
                 old = found[1]
                 outcome = _repeated(post, old)
-                self.reused_ids.append("redeliveries" if outcome else "edits")
+                self.reused_ids[row] = "redeliveries" if outcome else "edits"
                 if outcome:
                     return None if post.is_blank else outcome
             transaction.remove(found)
@@ -215,7 +237,7 @@ class _Judge:
             distance=cause.distance,
             duplicate_of=cause.duplicate_of,
             cluster=cause.cluster,
-            excerpt=records.excerpt(post.text) if cause.duplicate_of and settings.excerpts else "",
+            excerpt=post.excerpt if cause.duplicate_of and settings.excerpts else "",
             omitted=omitted,
             history=old.history_after(post.origin) if old else b"",
             match=cause.match,

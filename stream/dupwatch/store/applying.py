@@ -6,9 +6,7 @@ from typing import Any
 
 from dupwatch.client import wire
 from dupwatch.client.connection import Connection
-from dupwatch.client.patience import UnavailableError
 from dupwatch.client.wire import Command
-from dupwatch.errors import ServerError
 from dupwatch.judging.changes import Changes, Postings
 from dupwatch.store.journal import Entry
 from dupwatch.store.layout import Layout, parent_of
@@ -57,23 +55,18 @@ class _Steps:
             for some in batched(arguments, _MOST_ARGUMENTS):
                 self.add(command, [key], some)
 
-    def commands(self, first_keys: list[str], expected: int, entry: Entry, committer: str) -> list[Command]:
+    def commands(self, mark: str, expected: int, entry: Entry) -> list[Command]:
         found: list[Command] = []
         for part, (keys, arguments) in enumerate(self._calls):
             state = entry.mark.packed_state() if part == len(self._calls) - 1 else ""
-            head = [expected, part, entry.mark.position, state, committer]
+            head = [expected, part, entry.mark.position, state]
             # What the journal has accepted must go in, even if Redis has filled up since.
-            found.append(wire.packed(script("apply", first_keys + keys, head + arguments, runs_when_full=True)))
+            found.append(wire.packed(script("apply", [mark, *keys], head + arguments, runs_when_full=True)))
         return found
 
 
-def commands(
-    layout: Layout, entry: Entry, expected: Mapping[int, int], committer: str = ""
-) -> dict[int, list[Command]]:
-    """For each of these shards. They do nothing unless it is at the position given for it.
-
-    Given a writer's name, they also do nothing unless this entry is that writer's last commit. See `can_follow_commit`.
-    """
+def commands(layout: Layout, entry: Entry, expected: Mapping[int, int]) -> dict[int, list[Command]]:
+    """For each of these shards. They do nothing unless it is at the position given for it."""
     shards = [_Steps() for _ in layout.marks]
     changes = entry.changes
     _store_records(layout, shards, changes.records)
@@ -86,36 +79,19 @@ def commands(
     _rank_and_count(layout, shards, changes)
     for bucket in range(entry.buckets_before, entry.mark.buckets):
         _split(layout, shards, bucket)
-    writers = [layout.names.writers] if committer else []
-    return {
-        shard: shards[shard].commands([layout.marks[shard], *writers], position, entry, committer)
-        for shard, position in expected.items()
-    }
-
-
-def can_follow_commit(connection: Connection, layout: Layout) -> bool:
-    """Whether a script on a shard can read the journal's keys. Not on a Cluster, nor behind a proxy that hides one."""
-    if connection.is_cluster:
-        return False
-    keys = [*layout.marks, layout.names.head]
-    try:
-        return bool(connection.call(*script("exists", keys, (), runs_when_full=True)) == len(keys))
-    except UnavailableError:
-        raise
-    except ServerError:
-        return False
+    return {shard: shards[shard].commands(layout.marks[shard], position, entry) for shard, position in expected.items()}
 
 
 def send(connection: Connection, calls: Mapping[int, list[Command]]) -> Callable[[], dict[int, list[int]]]:
-    """Returns the function that waits for the `last_replies`."""
+    """Returns the function that waits for each shard's position, and for whether these calls took it there."""
     receive = connection.send(list(chain.from_iterable(calls.values())), confirm=True)
-    return lambda: last_replies(calls, receive())
 
+    def wait() -> dict[int, list[int]]:
+        replies = receive()
+        ends = accumulate(map(len, calls.values()))
+        return {shard: replies[end - 1] for shard, end in zip(calls, ends, strict=True)}
 
-def last_replies(calls: Mapping[int, list[Command]], replies: Sequence[Any]) -> dict[int, list[int]]:
-    """Each shard's position, and whether these calls took it there."""
-    ends = accumulate(map(len, calls.values()))
-    return {shard: replies[end - 1] for shard, end in zip(calls, ends, strict=True)}
+    return wait
 
 
 def _store_records(layout: Layout, shards: list[_Steps], records: dict[int, bytes]) -> None:

@@ -3,13 +3,15 @@
 import random
 import secrets
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 
 from dupwatch.client.patience import UnavailableError
+from dupwatch.client.replies import pairs
 from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes
-from dupwatch.store.journal import Entry, Mark, Tail, blocking_read
+from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import RECORDS_PER_BUCKET
 from dupwatch.store.meta import Meta, Store
 from dupwatch.store.scripts import script
@@ -18,10 +20,9 @@ END = 2**53  # past every position
 _KEPT_MICROSECONDS = 2_000_000  # of applied entries, for slow readers and for a shard that fails over
 _BUCKETS_AT_ONCE = 8
 _ENTRIES_REMEMBERED = 32
-_ENTRY_WAIT_MS = 50
 _CALL_WAIT_MS = 200
 
-_TurnAction = Literal["", "short", "long", "leave"]
+_Action = Literal["look", "queue", "append", "lead", "leave"]
 
 
 class ReplacedError(UnavailableError):
@@ -36,6 +37,17 @@ class _Reply(NamedTuple):
     ticket: int
     position: bytes
     found: Any  # the entries that we had missed, or else the position of our previous commit
+    group: Sequence[bytes] = ()  # our name, and those of the writers behind us
+    requests: Sequence[bytes | None] = ()  # theirs
+
+
+class QueuePlace(NamedTuple):
+    """Where a writer stands in the queue."""
+
+    writers_ahead: int
+    ticket: int  # 0 for one that is not in it
+    position: int  # the journal's
+    requests: dict[bytes, bytes | None]  # at the front: those of the writers behind, in order and by their names
 
 
 class Committer:
@@ -57,24 +69,26 @@ class Committer:
             return self.seen
         return ()
 
-    def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[int, Tail]:
-        """How many writers have their turn before ours, and the entries past a position."""
-        reply = self._call(after, "long" if wants_turn else "", runs_when_full)
-        return reply.writers_ahead, self._remembered(Tail.parse(reply.position, reply.found))
+    def look(self, after: int, wants_turn: bool = False, runs_when_full: bool = True) -> tuple[QueuePlace, Tail]:
+        """Our place in the queue, and the entries past a position."""
+        reply = self._call(after, "queue" if wants_turn else "look", (), runs_when_full)
+        return _place_in(reply), self._remembered(Tail.parse(reply.position, reply.found))
 
-    def join_queue(self) -> int | None:
-        """For a short turn. Returns our ticket if other writers are ahead of us, or else None."""
-        reply = self._call(END, "short", runs_when_full=False)
-        return reply.ticket if reply.writers_ahead else None
+    def join_queue(self, request: bytes | None) -> QueuePlace:
+        """A writer that is in the queue already keeps its place."""
+        return _place_in(self._call(END, "queue", [request] if request else (), runs_when_full=False))
 
-    def await_call_command(self, ticket: int) -> tuple[str | int, ...]:
-        """It blocks until the writer before us has committed. After a short while it replies with nothing."""
-        return blocking_read(self._store.names.turns, ticket, _CALL_WAIT_MS)
-
-    def await_entries(self, after: int) -> list[Entry]:
-        """Those past a position, as soon as there is one; none after a short while."""
-        found = self._store.connection.call(*blocking_read(self._store.names.journal, after, _ENTRY_WAIT_MS))
-        return self._remembered(Tail.parse(None, found[0][1] if found else [])).entries
+    def await_call(self, ticket: int) -> tuple[QueuePlace, bytes | None]:
+        """Waits a short while for our turn, or for a leader's answer. Returns our place then, and any answer."""
+        wait = ("XREAD", "BLOCK", _CALL_WAIT_MS, "COUNT", 1, "STREAMS", self._store.names.turns, ticket)
+        look = self._command(END, "look", (), runs_when_full=True)
+        streams, values = self._store.connection.calls([wait, look])
+        place = _place_in(self._parse(values))
+        if not streams:
+            return place, None
+        _, entries = streams[0]
+        _, fields = entries[0]
+        return place, pairs(fields).get(self.name.encode())
 
     def next_entry(self, after: int, last: Mark, changes: Changes) -> Entry:
         # A position is about the time, and never one that a lost entry or a dropped index has used.
@@ -86,20 +100,21 @@ class Committer:
         mark = Mark(position, buckets, changes.state, self._signature)
         return Entry(after, last.buckets, mark, changes)
 
-    def start_appending(self, entry: Entry, applied: int, runs_when_full: bool) -> Callable[[], Tail | None]:
-        """Returns at once, with the function that waits for the `outcome`."""
-        receive = self._store.connection.send([self.append_command(entry, applied, runs_when_full)], confirm=True)
-        return lambda: self.outcome(entry, receive()[0])
+    def start_appending(
+        self, entry: Entry, applied: int, runs_when_full: bool, keeps_turn: bool = False
+    ) -> Callable[[], Tail | None]:
+        """Every shard must be known to have reached `applied`.
 
-    def append_command(self, entry: Entry, applied: int, runs_when_full: bool) -> Command:
-        """Every shard must be known to have reached `applied`."""
+        Returns at once, with the function that waits for the reply: None if the entry went in, else what we had missed.
+        """
         position = entry.mark.position
         trim_to = min(applied, position - _KEPT_MICROSECONDS)
         appending = (position, entry.mark.packed_state(), entry.pack(), trim_to)
-        return self._command(entry.after, "", appending, runs_when_full)
+        command = self._command(entry.after, "lead" if keeps_turn else "append", appending, runs_when_full)
+        receive = self._store.connection.send([command], confirm=True)
+        return lambda: self._outcome(entry, receive()[0])
 
-    def outcome(self, entry: Entry, values: Any) -> Tail | None:
-        """Reads the reply to `append_command`: None if the entry went in, else what we had missed."""
+    def _outcome(self, entry: Entry, values: Any) -> Tail | None:
         reply = self._parse(values)
         if isinstance(reply.found, list):
             return self._remembered(Tail.parse(reply.position, reply.found))
@@ -110,8 +125,9 @@ class Committer:
         self.has_appended = True
         return None
 
-    def leave_queue(self) -> None:
-        self._call(END, "leave", runs_when_full=True)
+    def leave_queue(self, answers: Mapping[bytes, bytes]) -> None:
+        """The answers, by the followers' names, are passed on only if it is still our turn."""
+        self._call(END, "leave", list(chain.from_iterable(answers.items())), runs_when_full=True)
 
     def sign_off(self) -> None:
         self._store.connection.call("ZREM", self._store.names.writers, self.name)
@@ -120,14 +136,14 @@ class Committer:
         self.seen.extend(tail.entries)
         return tail
 
-    def _call(self, after: int, turn: _TurnAction, runs_when_full: bool) -> _Reply:
-        (values,) = self._store.connection.calls([self._command(after, turn, (), runs_when_full)])
+    def _call(self, after: int, action: _Action, details: Sequence[Any], runs_when_full: bool) -> _Reply:
+        (values,) = self._store.connection.calls([self._command(after, action, details, runs_when_full)])
         return self._parse(values)
 
-    def _command(self, after: int, turn: _TurnAction, appending: tuple[Any, ...], runs_when_full: bool) -> Command:
+    def _command(self, after: int, action: _Action, details: Sequence[Any], runs_when_full: bool) -> Command:
         names = self._store.names
-        keys = (names.meta, names.head, names.journal, names.writers, names.queue, names.turns)
-        arguments = (self._meta.token, self._meta.busy, self.name, after, turn, *appending)
+        keys = (names.meta, names.head, names.journal, names.writers, names.queue, names.turns, names.requests)
+        arguments = (self._meta.token, self._meta.busy, self.name, after, action, *details)
         return script("commit", keys, arguments, runs_when_full)
 
     def _parse(self, values: Any) -> _Reply:
@@ -136,3 +152,8 @@ class Committer:
         reply = _Reply(*values)
         self._store.server_clock.set(reply.microseconds / 1e6)
         return reply
+
+
+def _place_in(reply: _Reply) -> QueuePlace:
+    requests = dict(zip(reply.group[1:], reply.requests[1:], strict=True))
+    return QueuePlace(reply.writers_ahead, reply.ticket, int(reply.position), requests)

@@ -76,21 +76,7 @@ class Tail(NamedTuple):
         return cls(max([int(position or 0), *(entry.mark.position for entry in entries[-1:])]), entries)
 
 
-def entries_after(position: int, newest_first: Sequence[Any]) -> list[Entry]:
-    """Of a reply to XREVRANGE, oldest first. The others are not unpacked."""
-    entries = []
-    for stream_id, fields in reversed(newest_first):
-        if int(stream_id.partition(b"-")[0]) > position:
-            entries.append(Entry.unpack(fields[1]))
-    return entries
-
-
 def read_tail(connection: Connection, names: Names, after: int) -> Tail:
     """With plain read commands, so that a read-only user can."""
     questions = [("HGET", names.head, "position"), ("XRANGE", names.journal, f"({after}-0", "+")]
     return Tail.parse(*connection.calls(questions))
-
-
-def blocking_read(stream: str, after: int, milliseconds: int) -> tuple[str | int, ...]:
-    """The command that waits for a stream's entries past a position."""
-    return "XREAD", "BLOCK", milliseconds, "STREAMS", stream, f"{after}-0"

@@ -26,7 +26,7 @@ RECORDS_PER_BUCKET = 32
 RECORDS_PER_LIST = 128
 
 TYPES = {
-    **dict.fromkeys(("meta", "frequencies", "head", "mark", "scopes", "pages", "lists"), b"hash"),
+    **dict.fromkeys(("meta", "frequencies", "head", "mark", "scopes", "pages", "lists", "requests"), b"hash"),
     **dict.fromkeys(("writers", "queue", "copies", "cluster", "counts", "sizes", "growth"), b"zset"),
     "posts": b"list",
     "segment": b"set",
@@ -46,7 +46,7 @@ def index_name_in(meta_key: bytes) -> str | None:
 class Names:
     """Names the keys that an index has only one of."""
 
-    KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue", "turns", "lists")
+    KINDS = ("meta", "frequencies", "head", "journal", "writers", "queue", "turns", "requests", "lists")
 
     def __init__(self, index: str) -> None:
         if not isinstance(index, str) or not _INDEX_NAME.fullmatch(index):
@@ -61,6 +61,7 @@ class Names:
         self.writers = self.prefix + "writers"
         self.queue = self.prefix + "queue"
         self.turns = self.prefix + "turns"
+        self.requests = self.prefix + "requests"
         self.lists = self.prefix + "lists"
         self.shard_root = f"{_ROOT}{index}/#"
 

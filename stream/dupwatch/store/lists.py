@@ -22,6 +22,11 @@ class CachedLists:
         self._store = store
         self._cached: tuple[tuple[int, Settings], Lists] | None = None
 
+    @property
+    def had_blocks(self) -> bool:
+        """As of the last view that they were asked for."""
+        return bool(self._cached and self._cached[1].has_blocks)
+
     def of(self, view: View) -> Lists:
         version = view.state.lists, view.settings
         cached = self._cached

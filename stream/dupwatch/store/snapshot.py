@@ -13,7 +13,7 @@ from dupwatch.client.connection import Connection
 from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes, Postings, State
 from dupwatch.judging.view import Span
-from dupwatch.store.journal import Entry, Mark, Tail, entries_after
+from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS, Layout, address_of
 from dupwatch.store.recent import Recent
 from dupwatch.store.tables import Lookup, record_questions
@@ -31,7 +31,6 @@ class Wanted(NamedTuple):
     search_keys: Array = as_array(())
     scopes: Collection[str] = ()
     clusters: Collection[str] = ()
-    latest_entries: int = 0  # of the journal, which other writers may not have applied yet
 
 
 class Snapshot:
@@ -46,7 +45,6 @@ class Snapshot:
         self.position = 0  # up to which `tail` is whole
         self.tail: list[Changes] = []
         self.round_trips = 0
-        self.wait_timed_out = False  # see `begin`
         self._recent = Recent()
         self._filed: dict[int, tuple[int, ...]] = {}
         self._postings: dict[bytes, Postings] = {}
@@ -57,32 +55,23 @@ class Snapshot:
         self._counts: dict[tuple[str, str], int] = {}
         self._times: dict[tuple[str, int], int | None] = {}
 
-    def begin(self, wanted: Wanted | None = None, behind: Command | None = None) -> Callable[[], "Snapshot"]:
-        """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them.
-
-        `behind` is a blocking command to send first, so that Redis reads only once that has ended.
-        """
+    def begin(self, wanted: Wanted | None = None) -> Callable[[], "Snapshot"]:
+        """Asks for the marks and, on the same round trip, for these. Returns the function that waits for them."""
         layout = self.layout
-        keys, search_keys, scopes, clusters, latest_entries = wanted or Wanted()
+        keys, search_keys, scopes, clusters = wanted or Wanted()
         lookup = Lookup(layout, array("q", keys) + _flat(search_keys), self.latest.buckets)
         marks = [Mark.question(mark) for mark in layout.marks]
         scopes_by_shard, stats_by_scope = self._by_name("HMGET", "scopes", scopes)
         clusters_by_shard, sizes = self._by_name("ZMSCORE", "sizes", clusters)
         lookups = [*lookup.commands, *marks] if keys else []
-        entries = [("XREVRANGE", layout.names.journal, "+", "-", "COUNT", latest_entries)] if latest_entries else []
         head = Mark.question(layout.names.head)
-        blocking = [behind] if behind else []
-        receive = self._connection.send([*blocking, head, *marks, *entries, *stats_by_scope, *sizes, *lookups])
+        receive = self._connection.send([head, *marks, *stats_by_scope, *sizes, *lookups])
 
         def wait() -> Snapshot:
             replies = iter(receive())
-            if behind:
-                self.wait_timed_out = not next(replies)
             head, *self.marks = starmap(Mark.parse, islice(replies, 1 + layout.shard_count))
             self.position = min(self.marks).position
             self.latest = max(head, *self.marks)
-            if latest_entries:
-                self.extend(entries_after(self.position, next(replies)))
             self._stats_by_scope |= _zipped(scopes_by_shard, replies, _text)
             self._sizes |= _zipped(clusters_by_shard, replies, _whole)
             if keys:

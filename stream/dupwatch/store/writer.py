@@ -6,8 +6,7 @@ import contextlib
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
-from itertools import chain
+from collections.abc import Callable, Mapping
 from typing import NamedTuple, TypeVar
 
 from dupwatch.client.patience import UnavailableError
@@ -15,7 +14,7 @@ from dupwatch.client.wire import Command
 from dupwatch.judging.changes import Changes
 from dupwatch.judging.transaction import Transaction
 from dupwatch.store import applying
-from dupwatch.store.commits import END, Committer
+from dupwatch.store.commits import END, Committer, QueuePlace
 from dupwatch.store.journal import Entry, Mark, Tail
 from dupwatch.store.layout import FIRST_BUCKETS
 from dupwatch.store.meta import Meta, Store
@@ -26,8 +25,6 @@ log = logging.getLogger("dupwatch")
 Result = TypeVar("Result")
 
 _LOSSES_BEFORE_A_TURN = 2
-# Where applying takes a round trip of its own, a turn begins before the last few entries are in the shards.
-_LIKELY_UNAPPLIED = 3
 _POLL_SECONDS = 0.001
 _OWNER_SECONDS = 0.25  # how long an entry is left for its own writer to apply
 
@@ -54,8 +51,6 @@ class Writer:
         self._events = Counter[str]() if events is None else events
         self._buckets = FIRST_BUCKETS
         self._is_contended = False
-        self._has_turn = False
-        self._can_follow_commit: bool | None = None  # until Redis has been asked
         self._recent = Recent()
         self._unapplied: _Unapplied | None = None
         self._applying: Callable[[], dict[int, list[int]]] | None = None
@@ -69,37 +64,46 @@ class Writer:
     def forget_replies(self) -> None:
         """Those that an interrupted call was waiting for have gone with its connections."""
         self._applying = None
-        self._has_turn = False
 
-    def start_reading_in_turn(self, wanted: Wanted) -> Callable[[], Transaction]:
-        """Like `start_reading`. But if others are writing too, nothing is read until our turn has come."""
-        self._has_turn = True
-        if self._is_contended:
-            return lambda: self._queue_and_read(wanted)
-        return self.start_reading(wanted)
+    @property
+    def is_contended(self) -> bool:
+        """Whether we have lately met other writers."""
+        return self._is_contended
 
-    def _queue_and_read(self, wanted: Wanted) -> Transaction:
-        if not self._can_apply_with_commit():
-            wanted = wanted._replace(latest_entries=_LIKELY_UNAPPLIED)
+    def await_turn(self, request: bytes | None) -> QueuePlace | bytes:
+        """Our place at the front of the queue, unless a writer there has first decided our request: then its answer."""
         deadline = self._connection.patience.deadline()
-        ticket = self._journal.join_queue()
-        self._is_contended = ticket is not None
-        while ticket is not None:
-            if transaction := self._read_when_called(ticket, wanted):
-                return transaction
+        place = self._journal.join_queue(request)
+        self._is_contended = bool(place.writers_ahead or place.requests)
+        while place.writers_ahead:
             self._give_up_after(deadline)
-            ticket = self._journal.join_queue()  # the writer whose turn it is may have died
-        return self.start_reading(wanted)()
+            place, answer = self._journal.await_call(place.ticket)
+            if answer:
+                return answer
+            if not place.ticket:  # a turn has run out, which empties the queue
+                place = self._journal.join_queue(request)
+        return place
 
-    def _read_when_called(self, ticket: int, wanted: Wanted) -> Transaction | None:
-        """None if the writer before us has not committed within a short while."""
-        await_call = self._journal.await_call_command(ticket)
-        if self._connection.is_cluster:
-            was_called = self._connection.call(*await_call)
-            return self.start_reading(wanted)() if was_called else None
-        # One server holds the reading back until we are called, which spares the turn a round trip.
-        snapshot = Snapshot(self._connection, self._layout, self._buckets).begin(wanted, behind=await_call)()
-        return None if snapshot.wait_timed_out else self._transaction(snapshot)
+    def read_in_turn(self, place: QueuePlace, wanted: Wanted) -> Transaction | None:
+        """None if the journal has moved since we had this place. Its requests may then have been superseded."""
+        snapshot = Snapshot(self._connection, self._layout, self._buckets).begin(wanted)()
+        if self._catch_up(snapshot, wants_turn=False, frees_memory=False) and snapshot.position == place.position:
+            return self._transaction(snapshot)
+        return None
+
+    def commit_in_turn(self, transaction: Transaction, answers: Mapping[bytes, bytes]) -> bool:
+        """Steps 3 and 4, tried once. The followers get their answers only when every shard has the entry."""
+        snapshot = transaction.source
+        assert isinstance(snapshot, Snapshot)
+        changes = transaction.finish()
+        self.settle()
+        if self._append(snapshot, changes, frees_memory=False, keeps_turn=bool(answers)):
+            return False
+        if answers:
+            self.settle()
+            with contextlib.suppress(UnavailableError):  # they will ask again, and be found to be redeliveries
+                self._journal.leave_queue(answers)
+        return True
 
     def start_reading(self, wanted: Wanted | None = None) -> Callable[[], Transaction]:
         """Returns at once, with the function that waits for the reading."""
@@ -124,7 +128,7 @@ class Writer:
         `load` reads ahead, outside any turn.
         """
         losses = 0
-        if self._is_contended and not self._has_turn:
+        if self._is_contended:
             losses = _LOSSES_BEFORE_A_TURN
             self._is_contended = False
         while True:
@@ -144,24 +148,24 @@ class Writer:
                 if not (missed := self._append(snapshot, changes, frees_memory)):
                     return result
                 losses += 1
-                self._has_turn = False
-                self._is_contended = True
                 if not snapshot.catch_up(missed):
                     break
             loaded = None
             self.bring_up()
 
-    def _append(self, snapshot: Snapshot, changes: Changes, frees_memory: bool) -> Tail | None:
+    def _append(
+        self, snapshot: Snapshot, changes: Changes, frees_memory: bool, keeps_turn: bool = False
+    ) -> Tail | None:
         """None if the changes went in, else what we had missed."""
         applied = min(snapshot.marks).position
         entry = self._journal.next_entry(snapshot.position, snapshot.latest, changes)
-        if self._has_turn and self._is_contended and self._can_apply_with_commit():
-            missed = self._append_and_apply(entry, applied, frees_memory)
-        else:
-            missed = self._append_only(entry, applied, frees_memory)
-        if missed:
+        wait = self._journal.start_appending(entry, applied, frees_memory, keeps_turn)
+        expected = dict.fromkeys(range(self._layout.shard_count), entry.after)
+        commands = applying.commands(self._layout, entry, expected)  # made while Redis is busy with the entry
+        if missed := wait():
+            self._is_contended = True
             return missed
-        self._has_turn = False
+        self._unapplied = _Unapplied(entry, commands, must_wait=self._is_contended and applied < entry.after)
         self._buckets = entry.mark.buckets
         with contextlib.suppress(UnavailableError):  # `settle` will try again
             self.start_applying()
@@ -172,36 +176,6 @@ class Writer:
             self.settle()
         return None
 
-    def _can_apply_with_commit(self) -> bool:
-        if self._can_follow_commit is None:
-            self._can_follow_commit = applying.can_follow_commit(self._connection, self._layout)
-        return self._can_follow_commit
-
-    def _append_only(self, entry: Entry, applied: int, frees_memory: bool) -> Tail | None:
-        wait = self._journal.start_appending(entry, applied, frees_memory)
-        commands = self._apply_commands(entry)  # made while Redis is busy with the entry
-        if missed := wait():
-            return missed
-        # After a reading in turn, the writer before us has had as long to apply its entry as we took to decide.
-        must_wait = self._is_contended and applied < entry.after and not self._has_turn
-        self._unapplied = _Unapplied(entry, commands, must_wait)
-        return None
-
-    def _append_and_apply(self, entry: Entry, applied: int, frees_memory: bool) -> Tail | None:
-        """In one round trip, so that the next in the queue finds the shards up to date and has no entry to take in."""
-        append = self._journal.append_command(entry, applied, frees_memory)
-        commands = self._apply_commands(entry, committer=self._journal.name)
-        reply, *replies = self._connection.calls(chain([append], *commands.values()), confirm=True)
-        if missed := self._journal.outcome(entry, reply):
-            return missed
-        self._unapplied = _Unapplied(entry, commands, must_wait=False)
-        self._applying = lambda: applying.last_replies(commands, replies)
-        return None
-
-    def _apply_commands(self, entry: Entry, committer: str = "") -> dict[int, list[Command]]:
-        expected = dict.fromkeys(range(self._layout.shard_count), entry.after)
-        return applying.commands(self._layout, entry, expected, committer)
-
     def _catch_up(self, snapshot: Snapshot, wants_turn: bool, frees_memory: bool) -> bool:
         """Takes in what others have committed, while waiting for a turn. False if the snapshot is of no more use."""
         if snapshot.layout is not self._layout or not snapshot.position:
@@ -209,29 +183,20 @@ class Writer:
         snapshot.extend(self._journal.seen_after(snapshot.position))
         deadline = self._connection.patience.deadline()
         while wants_turn or not snapshot.is_up_to_date:
-            writers_ahead, tail = self._journal.look(snapshot.position, wants_turn, frees_memory)
+            place, tail = self._journal.look(snapshot.position, wants_turn, frees_memory)
             if not snapshot.catch_up(tail):
                 return False
-            self._is_contended |= bool(writers_ahead or tail.entries)
-            if not (wants_turn and writers_ahead):
+            self._is_contended |= bool(place.writers_ahead or tail.entries)
+            if not (wants_turn and place.writers_ahead):
                 break
             self._give_up_after(deadline)
-            self._await_commits(snapshot, writers_ahead, deadline)
+            self._journal.await_call(place.ticket)
         return True
 
     def _give_up_after(self, deadline: float) -> None:
         if time.monotonic() > deadline:
-            self._journal.leave_queue()
+            self._journal.leave_queue(answers={})
             raise UnavailableError(f"other writers are keeping {self._store} busy")
-
-    def _await_commits(self, snapshot: Snapshot, count: int, deadline: float) -> None:
-        while count > 0 and time.monotonic() < deadline:
-            position = snapshot.position
-            entries = self._journal.await_entries(position)
-            snapshot.extend(entries)
-            if snapshot.position == position:  # the writer whose turn it is may have died
-                return
-            count -= len(entries)
 
     def start_applying(self) -> None:
         """Lets Redis work on our last commit while we get on with the next."""
@@ -306,9 +271,10 @@ class Writer:
         )
 
     def trim(self, up_to: int = END) -> int:
-        """Empties the journal of what every shard has; returns that position."""
+        """Empties the journal of what every shard has, and `turns` of answers as old. Returns that position."""
         applied = self._applied()
-        self._connection.call("XTRIM", self._store.names.journal, "MINID", min(up_to, applied) + 1)
+        names = self._store.names
+        self._connection.calls(("XTRIM", key, "MINID", min(up_to, applied) + 1) for key in (names.journal, names.turns))
         return applied
 
     def close(self) -> None:

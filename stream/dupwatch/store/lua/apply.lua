@@ -1,8 +1,8 @@
 -- Applies one part of a journal entry to the shard whose mark is KEYS[1], if that is where it is expected
 -- and has the parts before. Replies with its position, and 1 if this part completed the entry.
 -- ARGV is the expected position, the part's number, the new position, the new state (empty unless this is the
--- last part), a writer's name or nothing, and then the steps: each is one named below or a Redis command, a count,
--- and that many arguments for the next key. Every step is safe to repeat, in case the script fails half way.
+-- last part), and then the steps: each is one named below or a Redis command, a count, and that many arguments
+-- for the next key. Every step is safe to repeat, in case the script fails half way.
 
 local call, find, sub = redis.call, string.find, string.sub
 local mark = call('HMGET', KEYS[1], 'position', 'parts')
@@ -14,10 +14,6 @@ local function next_key()
   taken = taken + 1
   return KEYS[taken]
 end
-
--- An entry that was sent behind its own commit may have been refused. The next key has each writer's last commit.
-local writer = ARGV[5]
-if writer ~= '' and tonumber(call('ZSCORE', next_key(), writer) or 0) ~= tonumber(ARGV[3]) then return {at, 0} end
 
 -- Takes places in a list, each with its record. An empty string stands where there is none.
 function steps.records(list, ...)
@@ -87,7 +83,7 @@ function steps.split_set(set, mask)
   end
 end
 
-local last = 5
+local last = 4
 while last < #ARGV do
   local name, key, first = ARGV[last + 1], next_key(), last + 3
   last = first + ARGV[last + 2] - 1
