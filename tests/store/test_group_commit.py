@@ -252,22 +252,22 @@ def test_a_follower_outlives_its_leader(started, server, index, monkeypatch, die
 
 
 @pytest.mark.parametrize("pauses_before", [(Writer, "read_in_turn"), (Writer, "commit_in_turn")])
-def test_a_leader_that_wakes_from_a_pause_does_not_undo_its_followers_later_edit(
+def test_a_leader_that_wakes_from_a_pause_brings_back_no_follower_that_was_forgotten(
     started, server, index, monkeypatch, pauses_before
 ):
     leader, follower = started(), started()
     line = Line(server.client)
     line.start(leader.check, "a", sentence(1))
-    following = line.start(follower.check, "edited", BRIDGE)
+    following = line.start(follower.check, "forgotten", BRIDGE)
 
     def pause():
         server.client.hset(HEAD, "since", 1)
         following.result(60)
-        follower.check("edited", BAKERY)
+        assert index.forget(["forgotten"]) == 1
 
     before_first(*pauses_before, pause, monkeypatch)
     assert [verdict.status for verdict in line.results()] == ["original", "original"]
-    assert (index.show("edited").text, index.totals().posts, index.check().problems) == (BAKERY, 3, [])
+    assert (leader.lookup(BRIDGE), index.totals().posts, index.check().problems) == ([], 2, [])
 
 
 def test_a_call_does_not_take_the_answer_to_one_that_was_interrupted(started, server, index, monkeypatch):
