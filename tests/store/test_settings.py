@@ -102,3 +102,20 @@ def test_two_processes_merge_their_frequencies(store):
         shared.sync()
     for frequencies in (first.current, second.current, shared_frequencies.load(store)[0]):
         assert (frequencies.documents, frequencies.counts[5]) == (7, 7)
+
+
+def test_a_process_that_loses_the_race_to_save_keeps_its_counts_for_the_next_time(store, monkeypatch):
+    store.create(create({}), shards=None)
+    ours, rival = (shared_frequencies.SharedFrequencies(store) for _ in range(2))
+    ours.add(Frequencies(documents=1))
+    rival.add(Frequencies(documents=10))
+    save = shared_frequencies.save
+
+    def after_the_rival(*arguments):
+        monkeypatch.setattr(shared_frequencies, "save", save)
+        rival.sync()
+        return save(*arguments)
+
+    monkeypatch.setattr(shared_frequencies, "save", after_the_rival)
+    assert (ours.try_sync(), shared_frequencies.load(store)[0].documents) == (False, 10)
+    assert (ours.try_sync(), shared_frequencies.load(store)[0].documents) == (True, 11)

@@ -218,7 +218,7 @@ class Pipeline:
     def _catch_up(self) -> None:
         """Shares frequencies and takes up changed settings. An outage is reported by the next commit."""
         with contextlib.suppress(ServerError):
-            self.frequencies.sync()
+            self.frequencies.try_sync()
             self._index.refresh()
             self._writer.settings = self._index.meta.settings
 

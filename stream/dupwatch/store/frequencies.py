@@ -1,5 +1,6 @@
 """Shares document frequencies between processes through Redis. Each process keeps a local copy."""
 
+import random
 import secrets
 import time
 
@@ -7,6 +8,7 @@ from dupwatch.fingerprinting.frequencies import SLOTS, Frequencies
 from dupwatch.store.meta import Store
 
 _SYNC_SECONDS = 2.0
+_MOST_TRIES = 10
 
 
 def load(store: Store) -> tuple[Frequencies, bytes]:
@@ -58,18 +60,27 @@ class SharedFrequencies:
         self._unsaved.add(counted)
 
     def sync(self) -> None:
-        """Publish our counts and take in everyone else's."""
+        """Like `try_sync`, for counts that may have no later chance."""
+        for _ in range(_MOST_TRIES):
+            if self.try_sync():
+                return
+
+    def try_sync(self) -> bool:
+        """Takes in everyone else's counts and publishes ours. False if another process saved first, so ours wait."""
         self._synced_at = time.monotonic()
-        for _ in range(10):
-            version = self._store.connection.call("HGET", self._store.names.frequencies, "version")
-            if version is None:  # never saved, or Redis was emptied: ours are the best there are
-                self._version = b""
-            elif version != self._version:
-                self.current, self._version = load(self._store)
-                self.current.add(self._unsaved)
-            if not self._unsaved.documents:
-                return
-            if saved := save(self._store, self.current, self._version):
-                self._version = saved
-                self._unsaved = Frequencies()
-                return
+        version = self._store.connection.call("HGET", self._store.names.frequencies, "version")
+        if version is None:  # never saved, or Redis was emptied: ours are the best there are
+            self._version = b""
+        elif version != self._version:
+            self.current, self._version = load(self._store)
+            self.current.add(self._unsaved)
+        if not self._unsaved.documents:
+            return True
+        saved = save(self._store, self.current, self._version)
+        if not saved:
+            # Processes that were started together would otherwise collide again every time.
+            self._synced_at -= random.uniform(0, _SYNC_SECONDS)
+            return False
+        self._version = saved
+        self._unsaved = Frequencies()
+        return True
