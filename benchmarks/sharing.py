@@ -99,6 +99,8 @@ def processes(bench: Bench) -> None:
     for commit in bench.commits:
         bench.empty_redis()
         rows.append([commit or "this checkout", *_alone_and_together(bench, bench.redis.url, commit)])
+    bench.empty_redis()
+    rows.append(["with excerpts off", *_alone_and_together(bench, bench.redis.url, None, excerpts=False)])
     display.table("Sixteen processes", _PROCESSES_HEADER, rows)
 
 
@@ -108,8 +110,8 @@ def processes_on_a_cluster(bench: Bench) -> None:
     display.table("Sixteen processes on three nodes", _PROCESSES_HEADER, [row])
 
 
-def _alone_and_together(bench: Bench, url: str, commit: str | None) -> list[str]:
-    feeders = [Feeder(bench, url, commit, batch=1, profile=bench.profile) for _ in range(16)]
+def _alone_and_together(bench: Bench, url: str, commit: str | None, **settings: Any) -> list[str]:
+    feeders = [Feeder(bench, url, commit, batch=1, profile=bench.profile, **settings) for _ in range(16)]
     starts = itertools.count(0, _CHECKS_A_ROUND)
     _run_round(feeders, next(starts))  # each process runs its first checks slowly
     alone = []
