@@ -43,18 +43,29 @@ class Crash(BaseException):
 class Stage:
     """Lets one actor run at a time. It may change actors, or crash one, between any two commands to Redis."""
 
-    def __init__(self, rng, client, clock, monkeypatch):
-        self._rng, self._client, self._clock = rng, client, clock
+    def __init__(self, rng, client, clock, monkeypatch, is_crowded):
+        """In a crowd pauses are shorter, turns last longer and waiting is safe, so that writers form groups."""
+        self._rng, self._client, self._clock, self._is_crowded = rng, client, clock, is_crowded
         self._cues, self._paused, self._local = {}, threading.Semaphore(0), threading.local()
         self._send, self._errors = Connection.send, []
+        self.groups = 0  # that were committed
         self.journal, self.crashes = [], 0  # of the journal: each decision that was committed, with its result
         monkeypatch.setattr(
             Connection, "send", lambda *arguments, **options: self._send_in_pieces(*arguments, **options)
         )
         for module, name in ((decisions, "decide"), (maintenance, "forget")):
             monkeypatch.setattr(module, name, functools.partial(self._noting, getattr(module, name)))
+        commit_in_turn = writer.Writer.commit_in_turn
+        monkeypatch.setattr(
+            writer.Writer, "commit_in_turn", lambda *arguments: self._counting(commit_in_turn, *arguments)
+        )
         next_entry = commits.Committer.next_entry
         monkeypatch.setattr(commits.Committer, "next_entry", lambda *arguments: self._offering(next_entry(*arguments)))
+
+    def _counting(self, commit_in_turn, writer, transaction, answers):
+        is_committed = commit_in_turn(writer, transaction, answers)
+        self.groups += bool(is_committed and answers)
+        return is_committed
 
     def _noting(self, decide, transaction, *rest, **arguments):
         result = decide(transaction, *rest, **arguments)
@@ -72,13 +83,14 @@ class Stage:
         """Commands keep their order only within a hash tag, as on a Cluster."""
         if threading.current_thread() not in self._cues:
             return self._send(connection, commands, confirm)
-        if commands and commands[0][0] == "XREAD":  # nobody else can run while it blocks
+        is_waiting = commands and commands[0][0] == "XREAD"
+        if is_waiting:  # nobody else can run while it blocks
             commands = [("XREAD", *commands[0][3:]), *commands[1:]]
         ranks = defaultdict(self._rng.random)
         order = sorted(range(len(commands)), key=lambda row: ranks[hash_tag(commands[row])])
         cut, replies = self._rng.randint(0, len(order)), {}
         for rows in filter(None, (order[:cut], order[cut:])):
-            self._give_way()
+            self._give_way(may_crash=not (is_waiting and self._is_crowded))
             before = self._client.hget(HEAD, "position")
             replies.update(zip(rows, self._send(connection, [commands[row] for row in rows])(), strict=True))
             if before != self._client.hget(HEAD, "position") and self._local.decided:
@@ -86,10 +98,10 @@ class Stage:
                 self._local.decided = None
         return lambda: [replies[row] for row in range(len(commands))]
 
-    def _give_way(self):
+    def _give_way(self, may_crash):
         self._paused.release()
         self._cues[threading.current_thread()].acquire()
-        if self._rng.random() < 0.01:
+        if may_crash and self._rng.random() < 0.01:
             self.crashes += 1
             self._local.decided = None
             raise Crash
@@ -112,22 +124,25 @@ class Stage:
             thread.start()
         while self._cues:
             thread = self._rng.choice(list(self._cues))
-            for _ in range(self._rng.choice([1, 1, 2, 5, 60])):  # a long run is a long pause for the others
+            longest_run = 10 if self._is_crowded else 60  # a long run is a long pause for the others
+            for _ in range(self._rng.choice([1, 1, 2, 5, longest_run])):
                 if thread in self._cues:
                     self._cues[thread].release()
                     self._paused.acquire()
-            self._clock.now += self._rng.choice([0] * 12 + [1, 4])
-            if self._rng.random() < 0.3:  # a turn runs out
+            self._clock.now += self._rng.choice([0] * (100 if self._is_crowded else 12) + [1, 4])
+            if self._rng.random() < (0.05 if self._is_crowded else 0.3):  # a turn runs out
                 self._client.zpopmin("dupwatch:{default}:queue")
         if self._errors:
             raise self._errors[0]
 
 
 SEEDS = range(int(os.environ.get("INTERLEAVINGS", 24)))
+RUNS = [pytest.param(seed, False, marks=[pytest.mark.slow] * (seed >= 6)) for seed in SEEDS]
+RUNS += [pytest.param(seed, True, marks=[pytest.mark.slow] * (seed >= 2)) for seed in SEEDS[: len(SEEDS) // 2]]
 
 
-@pytest.mark.parametrize("seed", [pytest.param(seed, marks=[pytest.mark.slow] * (seed >= 6)) for seed in SEEDS])
-def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, open_detector, index, seed):
+@pytest.mark.parametrize(("seed", "is_crowded"), RUNS)
+def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, open_detector, index, seed, is_crowded):
     rng = random.Random(seed)
     cap, shards, scopes = rng.choice([0, 0, 4]), rng.choice([1, 3]), rng.choice([[""], ["", "s"]])
     monkeypatch.setattr(pipeline, "_BLOCK", 2)
@@ -138,6 +153,8 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
     monkeypatch.setattr(commits, "RECORDS_PER_BUCKET", rng.choice([0, 32]))  # with 0, buckets split at every commit
     monkeypatch.setattr(applying, "_MEMBERS_A_CALL", rng.choice([8, 1000]))
     monkeypatch.setattr("dupwatch.store.frequencies._SYNC_SECONDS", 9999)
+    if is_crowded:
+        monkeypatch.setattr(writer.Writer, "is_contended", True)
     has_templates = seed % 3 > 0
     texts = [*FORM_LETTERS * 2, *TEXTS[:3]] if seed % 3 == 1 else TEXTS
     texts = texts + [""] * (0 if cap else 2)
@@ -151,8 +168,9 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
         )
         for at in range(60)
     ]
-    spares = [open_detector(**SETTINGS, max_posts=cap, shards=shards, templates=has_templates) for _ in range(3)]
-    stage, told = Stage(rng, server.client, clock, monkeypatch), []
+    options = {**SETTINGS, "max_posts": cap, "shards": shards, "templates": has_templates}
+    spares = [open_detector(**options) for _ in range(6 if is_crowded else 3)]
+    stage, told = Stage(rng, server.client, clock, monkeypatch, is_crowded), []
 
     def judge(detector):
         at = 0
@@ -189,6 +207,7 @@ def test_any_interleaving_gives_the_models_verdicts(server, clock, monkeypatch, 
         found = (verdict.duplicate_of, verdict.cluster, verdict.distance, verdict.match)
         assert (*found, verdict.copies, verdict.authors) in said[post.origin]
     assert (len(told) > 60, stage.crashes > 0) == (True, True)
+    assert stage.groups > 0 or not is_crowded
 
     assert index.check().problems == []
     index.forget(["none"])  # brings up what a crash left unapplied
