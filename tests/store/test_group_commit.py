@@ -309,7 +309,7 @@ def test_damage_that_a_followers_post_meets_fails_only_the_follower(started, ser
         following.result(60)
 
 
-@pytest.mark.parametrize("request_found", [b"\xff", b"[]", b"[1, [], 0, false, [{}], []]"])
+@pytest.mark.parametrize("request_found", [b"\xff", b"[]", b"[1, [], 0, false, [], [{}], []]"])
 def test_a_request_that_cannot_be_read_is_left_to_its_writer(started, server, request_found):
     leader = started()
     line = Line(server.client)

@@ -22,6 +22,9 @@ class BatchKeys(NamedTuple):
     text_keys: list[int]
     search_keys: Array
 
+    def named_keys(self) -> set[int]:
+        return {*self.id_keys, *self.text_keys}
+
 
 def keys_of(posts: Sequence[Post], batch: Batch, settings: Settings) -> BatchKeys:
     scopes = [post.scope for post in posts]
@@ -63,4 +66,4 @@ def arrivals_of(
         )
         for row, post in enumerate(posts)
     ]
-    return decisions.Batch(arrivals, batch_keys.search_keys)
+    return decisions.Batch(arrivals, batch_keys.named_keys(), batch_keys.search_keys)

@@ -54,7 +54,7 @@ class GroupCommit:
         followers = self._followers(place.requests, own)
         requests = [own, *followers.values()]
         batch = Batch.joined([request.batch for request in requests])
-        transaction = self._writer.read_in_turn(place, wanted_for(batch.posts, batch.named_keys(), batch.search_keys))
+        transaction = self._writer.read_in_turn(place, wanted_for(batch.posts, batch.named_keys, batch.search_keys))
         if not transaction:
             return None
         lists = self._lists.of(transaction)

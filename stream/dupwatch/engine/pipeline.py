@@ -57,8 +57,7 @@ class _Run:
     searches: Searches = field(init=False)
 
     def wanted(self) -> Wanted:
-        id_keys, text_keys, search_keys = self.batch_keys
-        return wanted_for(self.posts, {*id_keys, *text_keys}, search_keys)
+        return wanted_for(self.posts, self.batch_keys.named_keys(), self.batch_keys.search_keys)
 
     def prepare(self, settings: Settings) -> None:
         """Does what needs no answer from Redis. It is called while Redis reads, and before any turn begins."""

@@ -24,15 +24,17 @@ class Request(NamedTuple):
     def pack(self, settings: Settings) -> bytes:
         posts = [_post_to_json(post, settings) for post in self.batch.posts]
         search_keys = self.batch.search_keys.tolist()
-        return json.dumps([self.number, self.conditions, self.now, self.has_passages, posts, search_keys]).encode()
+        named_keys = list(self.batch.named_keys)
+        fields = [self.number, self.conditions, self.now, self.has_passages, named_keys, posts, search_keys]
+        return json.dumps(fields).encode()
 
     @classmethod
     def unpack(cls, packed: bytes) -> "Request | None":
         """None for what is not a request that this release can read."""
         try:
-            number, conditions, now, has_passages, packed_posts, search_keys = json.loads(packed)
+            number, conditions, now, has_passages, named_keys, packed_posts, search_keys = json.loads(packed)
             posts = list(map(_post_from_json, packed_posts))
-            batch = Batch(posts, np.array(search_keys, np.int64))
+            batch = Batch(posts, set(named_keys), np.array(search_keys, np.int64))
         except (ValueError, TypeError, KeyError, OverflowError):
             return None
         return cls(number, conditions, now, has_passages, batch)

@@ -50,16 +50,14 @@ class Batch(NamedTuple):
     """The posts that are decided together, and their keys."""
 
     posts: list[Arrival]
+    named_keys: set[int]  # of their ids and wordings
     search_keys: Array  # a row for each
-
-    def named_keys(self) -> set[int]:
-        """Those of their ids and wordings."""
-        return {post.id_key for post in self.posts} | {post.text_key for post in self.posts}
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
         posts = [post for batch in batches for post in batch.posts]
-        return cls(posts, np.concatenate([batch.search_keys for batch in batches]))
+        named_keys = {key for batch in batches for key in batch.named_keys}
+        return cls(posts, named_keys, np.concatenate([batch.search_keys for batch in batches]))
 
     def candidate_index(self, settings: Settings) -> CandidateIndex:
         """An empty one, which will serve one transaction."""
@@ -90,7 +88,7 @@ def start_loading(
     transaction: Transaction, batch: Batch, candidate_index: CandidateIndex, lists: Lists
 ) -> Callable[[], Searches]:
     """Asks in a few round trips for nearly all that `decide` will need. Returns the function that waits for it."""
-    transaction.load_filed(batch.named_keys())
+    transaction.load_filed(batch.named_keys)
     _load_expiring(transaction, batch.posts)
     searches = Searches(transaction, batch.search_keys, candidate_index, lists)
     known: list[int] = []
