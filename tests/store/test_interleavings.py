@@ -21,13 +21,13 @@ from dupwatch.settings import create
 from dupwatch.store import applying, commits, writer
 from tests.model import Model
 from tests.support.posts import BRIDGE, distinct, sentence
+from tests.support.queues import HEAD, QUEUE
 
 SETTINGS = {"disguises": False, "wave_size": 2, "weights": "none", "set_limit": 64, "freeze": True, "retention": 10}
 TEXTS = [shape(f"{text} {ending}") for _, text in distinct(2) for ending in "abc" for shape in (str, str.upper)]
 # Four variants of one form letter, one of them also with a further word.
 FORM_LETTERS = [f"{sentence(100, 18)} {sentence(101 + number, 9)}" for number in range(4)]
 FORM_LETTERS += [FORM_LETTERS[0].upper(), f"{FORM_LETTERS[0]} a"]
-HEAD = "dupwatch:{default}:head"
 
 
 @functools.cache
@@ -131,7 +131,7 @@ class Stage:
                     self._paused.acquire()
             self._clock.now += self._rng.choice([0] * (100 if self._is_crowded else 12) + [1, 4])
             if self._rng.random() < (0.05 if self._is_crowded else 0.3):  # a turn runs out
-                self._client.zpopmin("dupwatch:{default}:queue")
+                self._client.zpopmin(QUEUE)
         if self._errors:
             raise self._errors[0]
 

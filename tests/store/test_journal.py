@@ -8,6 +8,7 @@ from dupwatch import Detector, Index, ServerError
 from dupwatch.judging import decisions
 from dupwatch.store import commits
 from tests.support.posts import BAKERY, BRIDGE, distinct, mixed
+from tests.support.queues import HEAD, QUEUE
 from tests.support.servers import ROOT, contents
 
 
@@ -80,7 +81,7 @@ def test_a_large_commit_is_not_starved_by_small_ones(server, monkeypatch):
     def interrupted(*arguments, posts):
         attempts[len(posts)] += 1
         if len(posts) > 1:
-            if server.client.zcard("dupwatch:{default}:queue"):
+            if server.client.zcard(QUEUE):
                 refused.append(True)  # a small one would now wait its turn
             else:
                 small.check(f"small{attempts.total()}", BRIDGE)
@@ -95,9 +96,9 @@ def test_a_large_commit_is_not_starved_by_small_ones(server, monkeypatch):
 def test_one_turn_that_runs_out_clears_the_queue_of_all_dead_writers(open_detector, server):
     detector = open_detector(patience=20)
     detector.check("a", BRIDGE)
-    server.client.zadd("dupwatch:{default}:queue", {f"dead{number}": number for number in range(500)})
+    server.client.zadd(QUEUE, {f"dead{number}": number for number in range(500)})
     assert detector.check("b", BRIDGE).is_duplicate
-    assert not server.client.exists("dupwatch:{default}:queue")
+    assert not server.client.exists(QUEUE)
 
 
 @pytest.mark.parametrize("earlier_posts", [0, 1])
@@ -106,15 +107,15 @@ def test_patience_bounds_the_wait_for_a_turn(open_detector, server, monkeypatch,
     detector.check_many(distinct(earlier_posts))
 
     def behind_a_busy_writer(self, *arguments, **options):
-        server.client.zadd("dupwatch:{default}:queue", {"busy": 1})
-        server.client.hdel("dupwatch:{default}:head", "holder")  # so that its turn never runs out
+        server.client.zadd(QUEUE, {"busy": 1})
+        server.client.hdel(HEAD, "holder")  # so that its turn never runs out
         return call(self, *arguments, **options)
 
     with monkeypatch.context() as patch, pytest.raises(ServerError, match="other writers are keeping"):
         patch.setattr(commits.Committer, "_command", behind_a_busy_writer)
         detector.check("a", BRIDGE)
-    assert server.client.zrange("dupwatch:{default}:queue", 0, -1) == [b"busy"]
-    server.client.delete("dupwatch:{default}:queue")
+    assert server.client.zrange(QUEUE, 0, -1) == [b"busy"]
+    server.client.delete(QUEUE)
     assert detector.check("a", BRIDGE).status == "original"
 
 
