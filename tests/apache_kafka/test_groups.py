@@ -64,6 +64,35 @@ def test_a_worker_that_is_waiting_to_join_is_not_ready(kafka, topic, start_worke
     wait_until(lambda: first.get("/readyz") == (503, "joining the group\n") and first.metric("dupwatch_ready") == 0)
 
 
+# What a broker's restart can do: a commit is lost, and the worker rejoins its group while a fetch is waiting.
+LOSE_A_COMMIT_AND_REJOIN = """
+from aiokafka import AIOKafkaConsumer
+from dupwatch.kafka import membership
+membership._POLL_SECONDS = 3
+commit = AIOKafkaConsumer.commit
+async def lose(self, places):
+    AIOKafkaConsumer.commit = commit
+    self._coordinator.request_rejoin()
+AIOKafkaConsumer.commit = lose
+"""
+
+
+@pytest.mark.parametrize("committed_before", [0, 5], ids=["the group's first commit", "a later commit"])
+def test_a_commit_that_is_lost_in_a_rebalance_is_made_again(kafka, topic, start_worker, committed_before):
+    kafka.create(topic)
+    if committed_before:
+        kafka.post(topic, distinct(committed_before))
+        earlier = start_worker()
+        wait_until(lambda: kafka.committed(topic) == committed_before)
+        assert earlier.stop() == 0
+    kafka.post(topic, distinct(10 - committed_before, committed_before))
+    worker = start_worker(patch=LOSE_A_COMMIT_AND_REJOIN)
+    wait_until(lambda: kafka.committed(topic) == 10 or worker.process.poll() is not None)
+    assert worker.process.poll() is None
+    assert worker.log.count("judging") == 2
+    assert len(kafka.verdicts(topic, 10)) == 10
+
+
 def test_offsets_deleted_before_they_were_judged_are_counted(kafka, topic, start_worker):
     worker = start_worker().ready()
     kafka.post(topic, distinct(10))

@@ -17,6 +17,7 @@ from typing import Any
 import faust
 from aiokafka import errors
 from faust.transport.drivers import aiokafka as driver
+from faust.types import TP
 
 from dupwatch.kafka.broker import REQUEST_SECONDS, describe
 from dupwatch.kafka.membership import Group, Member
@@ -69,6 +70,11 @@ class ChunkConsumer(driver.Consumer):
 
     async def verify_all_partitions_active(self) -> None:
         """Faust's check counts single messages; monitoring.py watches progress instead."""
+
+    async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        """A commit may have been lost in the rebalance, so a place that was pulled before must be committed anew."""
+        self._pulled = {}
+        await super().on_partitions_assigned(assigned, generation_id)
 
     @property
     def member(self) -> Member | None:

@@ -122,6 +122,8 @@ class Member:
                     size += sum(map(batches.size_of, taken))
         except errors.OffsetOutOfRangeError as error:
             self._refused |= error.args[0]
+        except errors.NoOffsetForPartitionError:
+            pass  # a rebalance came during the wait, and the next fetch finds the new assignment's places
         if not partitions:
             await asyncio.sleep(_POLL_SECONDS)
         return records
