@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from dupwatch import SettingsError
 from dupwatch.cleaning.boilerplate import Boilerplate
+from dupwatch.cleaning.squeezed import as_letters, masked, packed, width
 from tests.support.posts import cleaned
 
 clean = functools.partial(cleaned, profile="robust")
@@ -109,3 +110,11 @@ def test_a_pattern_that_would_backtrack_for_ever_is_harmless():
 def test_a_pattern_that_re2_lacks_is_refused():
     with pytest.raises(SettingsError, match="look-around"):
         Boilerplate(["a(?=b)"])
+
+
+@given(st.text("ab1éж河 "), st.text("ab河"))
+def test_a_masked_wording_keeps_only_its_size(letters, hashtags):
+    wording = packed(letters, hashtags)
+    mask = masked(wording)
+    assert set(mask) <= set(b"x\n")
+    assert (len(mask), width(as_letters(mask))) == (len(wording), width(as_letters(wording)))

@@ -9,14 +9,13 @@ import pytest
 from dupwatch import Index, SettingsError
 from dupwatch.cleaning.squeezed import MOST_STORED
 from tests.support.commands import jsonl, rows, run
-from tests.support.posts import BAKERY, BRIDGE, distinct, edited, leet, sentence
+from tests.support.posts import BAKERY, BRIDGE, BURIED, distinct, edited, leet, sentence
 
 TRICKS = [
     json.loads(line) for line in (Path(__file__).parents[1] / "fixtures" / "tricks.jsonl").read_text().splitlines()
 ]
 # Each ad has fewer than 20 letters of its own, as a spammer's variants have. docs/detection.md tells of it.
 KNOWN_TO_FAIL = ["form-boilerplate/market-form"]
-BURIED = f"{sentence(1, 12)} {BRIDGE} {sentence(2, 12)}"
 SQUEEZED = b"rivercrosingatmibrok"
 
 

@@ -13,13 +13,14 @@ from dupwatch.judging import decisions
 from dupwatch.store import applying
 from dupwatch.store.commits import Committer
 from dupwatch.store.writer import Writer
-from tests.support.posts import BAKERY, BRIDGE, Clock, edited, leet, mixed, sentence
+from tests.support.posts import BAKERY, BRIDGE, BURIED, Clock, edited, leet, mixed, sentence
 from tests.support.queues import HEAD, QUEUE, REQUESTS, TURNS, Line
 from tests.support.servers import contents, wait_until
 from tests.support.topologies import Cluster, replica_of
 
 pytestmark = pytest.mark.usefixtures("endless_turns")
 QUOTING_BAKERY = f"> {BAKERY}\n\n{sentence(1)}"
+SQUEEZED_BRIDGE = "therivercrosingatmibrokisciosedtonightafterheavyfiodingusethenorthbridgeinstead"
 
 
 class Interrupted(BaseException):
@@ -83,7 +84,7 @@ def interrupt():
     raise Interrupted
 
 
-@pytest.mark.parametrize("settings", [{}, {"keep_text": 0}, {"profile": "posts", "excerpts": False}])
+@pytest.mark.parametrize("settings", [{}, {"keep_text": 0}, {"excerpts": False}, {"profile": "posts"}])
 def test_a_group_gives_the_verdicts_and_records_of_one_writer(started, server, clock, decided, settings):
     settings = settings | {"wave_size": 3, "weights": "none"}
     calls = [
@@ -206,21 +207,59 @@ def test_a_followers_allowed_post_is_skipped(started, server, index, decided):
 @pytest.mark.parametrize(
     ("settings", "shown"),
     [
-        ({"keep_text": 10}, (BRIDGE[:10], BRIDGE[:60] + "…", True)),
-        ({"profile": "posts"}, ("", BRIDGE[:60] + "…", False)),
-        ({"profile": "posts", "excerpts": False, "keep_text": 10}, ("", "", False)),
-        ({"excerpts": False}, None),
+        ({"keep_text": 10}, (BRIDGE[:10], BRIDGE[:60] + "…", SQUEEZED_BRIDGE)),
+        ({"profile": "posts"}, ("", BRIDGE[:60] + "…", "")),
+        ({"profile": "posts", "excerpts": False, "keep_text": 10}, ("", "", "")),
+        ({"excerpts": False}, ("", "", "x" * len(SQUEEZED_BRIDGE))),
     ],
 )
 def test_a_request_has_no_more_of_a_text_than_the_index_may_keep(started, server, settings, shown):
     detector = started(**settings)
     line = Line(server.client)
     line.start(detector.check, "a", BRIDGE)
-    found = None
-    for request in server.client.hvals(REQUESTS):
-        *_, (post,), _ = json.loads(request)
-        found = post["text"], post["excerpt"], bool(post["traits"][2])
+    (request,) = server.client.hvals(REQUESTS)
+    *_, (post,), _ = json.loads(request)
+    found = post["text"], post["excerpt"], bytes.fromhex(post["traits"][2]).decode()
     assert (found, line.results()[0].status) == (shown, "original")
+
+
+def test_without_excerpts_a_requests_quotation_is_masked_and_is_still_found(started, server, index, decided):
+    leader, follower = started(excerpts=False), started(excerpts=False)
+    index.block([BAKERY], label="advert")
+    leader.check("learns", BRIDGE)
+    follower.check("learns too", BRIDGE)
+    line = Line(server.client)
+    line.start(leader.check, "a", BRIDGE)
+    line.start(follower.check, "b", QUOTING_BAKERY)
+    requests = b"".join(server.client.hvals(REQUESTS)).decode()
+    assert ("quotation" in requests, "bakery" in requests, b"bakery".hex() in requests) == (True, False, False)
+    assert (line.results()[1].reason, decided[-1]) == ("on the block list: advert (found in a quotation)", ["a", "b"])
+
+
+@pytest.mark.parametrize("holder", ["post", "list entry", "post that the group deletes"])
+def test_a_wording_from_a_time_with_excerpts_is_compared_with_the_true_one(started, server, index, decided, holder):
+    earlier = started()
+    if holder == "list entry":
+        index.block([BRIDGE], label="advert")
+    else:
+        earlier.check("old", BRIDGE)
+    leader, follower, last = (started(excerpts=False) for _ in range(3))
+    last_call = (last, "old", "") if holder == "post that the group deletes" else (last, "c", sentence(2))
+    verdicts = in_line(server.client, (leader, "a", BAKERY), (follower, "b", BURIED), last_call)
+    assert (verdicts[1].match, index.check().problems) == ("contained", [])
+    decided.clear()
+    in_line(server.client, (leader, "d", sentence(3)), (follower, "e", sentence(4)))
+    assert decided == [["d"], ["e"]]
+
+
+def test_without_excerpts_a_blocked_cluster_spares_other_short_texts_in_a_group_too(started, server, index, decided):
+    leader, follower = (started(excerpts=False, weights="none") for _ in range(2))
+    leader.check("spam", "subscribe to me")
+    index.block(cluster="spam", label="begging")
+    leader.check("learns", BRIDGE)
+    follower.check("learns too", BRIDGE)
+    verdicts = in_line(server.client, (leader, "a", BAKERY), (follower, "b", "subscribe to mee x"))
+    assert (verdicts[1].is_duplicate, verdicts[1].reason, decided[-1]) == (True, None, ["a", "b"])
 
 
 def test_forgetting_reaches_the_answers_and_the_requests_of_dead_writers(started, server, index):
@@ -277,7 +316,8 @@ def test_a_call_does_not_take_the_answer_to_one_that_was_interrupted(started, se
     await_call, later = Committer.await_call, []
 
     def interrupted_once(committer, ticket):
-        if committer is follower._runner.get().pipeline._writer._journal and not later:
+        if committer is follower._runner.get().pipeline._writer._journal:
+            monkeypatch.setattr(Committer, "await_call", await_call)
             raise Interrupted
         return await_call(committer, ticket)
 

@@ -20,6 +20,9 @@ def sentence(seed, words=14):
     return " ".join(word(rng) for _ in range(words))
 
 
+BURIED = f"{sentence(1, 12)} {BRIDGE} {sentence(2, 12)}"
+
+
 def edited(text, seed):
     """With one word replaced."""
     rng, words = random.Random(f"edit {seed}"), text.split()

@@ -42,6 +42,14 @@ def shortened_wording(wording: bytes, most: int) -> bytes:
     return packed(shortened(with_digits(wording), most), hashtags_in(wording))
 
 
+def masked(wording: bytes) -> bytes:
+    """A wording that says nothing, but has as many bytes as this one and letters of the same width."""
+    letters = b"x" * width(as_letters(wording))
+    if len(letters) >= len(wording):
+        return letters
+    return (letters + _HASHTAGS_MARK).ljust(len(wording), b"x")
+
+
 def with_digits(wording: bytes) -> str:
     return wording.partition(_HASHTAGS_MARK)[0].decode(errors="replace")
 

@@ -2,6 +2,9 @@
 
 Each waits in the queue with a request. The writer at the front, the leader, decides its own posts and its followers'
 as one batch, and then sends them their answers. A post costs a fraction as much in a batch as it does alone.
+
+Without excerpts, a request's wordings are masked. That changes no decision unless there is another wording to compare
+them with, which only a post or a list entry from a time with excerpts has.
 """
 
 from collections.abc import Mapping
@@ -23,18 +26,19 @@ _MOST_CLOCK_GAP_MS = 5000
 
 
 class GroupCommit:
-    """Gets one small batch decided and committed, either as a follower or as the leader."""
+    """Gets a writer's small batches decided and committed, either as a follower or as the leader."""
 
     def __init__(self, index: OpenIndex, writer: Writer, lists: CachedLists) -> None:
         self._index = index
         self._writer = writer
         self._lists = lists
+        self._has_met_old_wordings = False
 
     def decide(self, number: int, batch: Batch, has_passages: bool) -> Decision | None:
         """None if our turn came but the group could not be committed. The batch must then be committed alone."""
         settings = self._writer.settings
         request = Request(number, self._conditions(settings), self._index.store.now(), has_passages, batch)
-        packed = request.pack(settings) if _may_be_shown_to_redis(settings) else None
+        packed = request.pack(settings) if self._forms_groups else None
         while True:
             found = self._writer.await_turn(packed)
             if isinstance(found, QueuePlace):
@@ -47,11 +51,16 @@ class GroupCommit:
         except DamageError:  # perhaps only a follower's post meets the damage
             return None
 
+    @property
+    def _forms_groups(self) -> bool:
+        """Where one old wording was met there will be more, and each would waste the work of a whole group."""
+        return self._writer.settings.excerpts or not self._has_met_old_wordings
+
     def _conditions(self, settings: Settings) -> list[Any]:
         return [self._index.store.connection.replicas, *[getattr(settings, name) for name in SHARED + PER_PROCESS]]
 
     def _lead(self, place: QueuePlace, own: Request) -> Decision | None:
-        followers = self._followers(place.requests, own)
+        followers = self._followers(place.requests, own) if self._forms_groups else {}
         requests = [own, *followers.values()]
         batch = Batch.joined([request.batch for request in requests])
         transaction = self._writer.read_in_turn(place, wanted_for(batch.posts, batch.named_keys, batch.search_keys))
@@ -62,6 +71,10 @@ class GroupCommit:
             return None
         searches = decisions.start_loading(transaction, batch, batch.candidate_index(transaction.settings), lists)()
         decision = decisions.decide(transaction, searches, posts=batch.posts)
+        if searches.has_met_old_wordings:
+            self._has_met_old_wordings = True
+            if followers:
+                return None
         own_decision, *others = decision.split([len(request.batch.posts) for request in requests])
         answers = {
             name: Answer(request.number, its_decision).pack()
@@ -81,8 +94,3 @@ class GroupCommit:
                 break
             followers[name] = request
         return followers
-
-
-def _may_be_shown_to_redis(settings: Settings) -> bool:
-    """Deciding a post of a robust index takes its wording, which `--no-excerpts` keeps out of Redis."""
-    return settings.excerpts or not settings.is_robust

@@ -77,6 +77,7 @@ class Pipeline:
         self._source = secrets.token_hex(8)
         self._seen = 0
         self.lists = CachedLists(index.store)
+        self._group_commit = GroupCommit(index, self._writer, self.lists)
 
     def load_kernels(self) -> None:
         """So that the first post does not wait for them, perhaps while it holds a turn."""
@@ -132,7 +133,7 @@ class Pipeline:
     def _commit_in_group(self, run: _Run) -> Decision | None:
         def attempt() -> Decision | None:
             _, number = run.start
-            return GroupCommit(self._index, self._writer, self.lists).decide(number, run.arrivals, run.has_passages)
+            return self._group_commit.decide(number, run.arrivals, run.has_passages)
 
         return self._patience.insist(lambda: self._on_current_index(attempt))
 
@@ -208,6 +209,7 @@ class Pipeline:
         except ReplacedError:
             self._index.refresh()
             self._writer = self._index.writer(remembers=True)
+            self._group_commit = GroupCommit(self._index, self._writer, self.lists)
             return step()
 
     def warm(self, counted: Frequencies) -> None:

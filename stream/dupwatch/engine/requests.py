@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dupwatch.cleaning.squeezed import masked
 from dupwatch.judging.decisions import Arrival, Batch, Decision
 from dupwatch.judging.records import Outcome
 from dupwatch.matching.lists import Passage
@@ -63,6 +64,7 @@ def _post_to_json(post: Arrival, settings: Settings) -> dict[str, Any]:
     """A request is written to Redis, so it has no more of the text than a record may have."""
     keeps_text = settings.excerpts and not post.is_blank
     source, position = post.origin
+    passages = [(place, digest.hex(), _traits_to_json(traits, settings)) for place, digest, traits in post.passages]
     return {
         "scope": post.scope,
         "id": post.id,
@@ -72,12 +74,12 @@ def _post_to_json(post: Arrival, settings: Settings) -> dict[str, Any]:
         "is_blank": post.is_blank,
         "digest": post.digest.hex(),
         "text_hash": post.text_hash.hex(),
-        "traits": _traits_to_json(post.traits),
+        "traits": _traits_to_json(post.traits, settings),
         "id_key": post.id_key,
         "text_key": post.text_key,
         "author": post.author,
         "time": post.time,
-        "passages": [(place, digest.hex(), _traits_to_json(traits)) for place, digest, traits in post.passages],
+        "passages": passages,
     }
 
 
@@ -103,7 +105,9 @@ def _post_from_json(fields: dict[str, Any]) -> Arrival:
     )
 
 
-def _traits_to_json(traits: Traits) -> list[str]:
+def _traits_to_json(traits: Traits, settings: Settings) -> list[str]:
+    if not settings.excerpts:
+        traits = traits._replace(wording=masked(traits.wording))
     return [part.hex() for part in traits]
 
 

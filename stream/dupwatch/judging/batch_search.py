@@ -37,6 +37,8 @@ class Searches:
         self.transaction = transaction
         self._candidate_index = candidate_index
         self.lists = lists
+        # Without excerpts, only what was stored while they were on has a wording to compare a post's own with.
+        self.has_met_old_wordings = not transaction.settings.excerpts and lists.has_wordings
         self._candidates = 0
         self._cuts = 0
         self._keys = array("q", search_keys.tobytes())
@@ -90,10 +92,10 @@ class Searches:
         if is_cut:
             self._cuts += 1
             self.transaction.scope_stats(scope).cuts += 1
-        return (
-            best_match.best(
-                view=self.transaction, scope=scope, ours=ours, numbers=numbers, eligible=eligible, lists=self.lists
-            )
-            if numbers
-            else None
-        )
+        if not numbers:
+            return None
+        view = self.transaction
+        found = best_match.best(view=view, scope=scope, ours=ours, numbers=numbers, eligible=eligible, lists=self.lists)
+        if not view.settings.excerpts and any(view.wordings(numbers).values()):
+            self.has_met_old_wordings = True
+        return found

@@ -112,6 +112,7 @@ class Lists:
         for one in sorted(listed, key=lambda one: _precedence(one.entry), reverse=True):
             self._add(one)
         self.has_blocks = any(entry.kind == "block" for entry in self._by_cluster.values())
+        self.has_wordings = bool(self._templates) or any(text.traits.wording for text in self._texts)
         self._under: dict[tuple[str | None, int], list[int]] = defaultdict(list)
         for position, (entry, traits) in enumerate(self._texts):
             for key in _keys(traits, settings):
