@@ -334,6 +334,26 @@ def test_a_call_does_not_take_the_answer_to_one_that_was_interrupted(started, se
     assert (index.show("b").duplicate_of, index.show("c").text) == ("a", BAKERY)
 
 
+def test_an_answer_that_comes_just_after_a_wait_ran_out_is_not_missed(started, server, monkeypatch, decided):
+    leader, follower = started(), started()
+    line = Line(server.client)
+    leading = line.start(leader.check, "a", BRIDGE)
+    connection = follower._runner.get().pipeline._writer._connection
+    calls = connection.calls
+
+    def answered_in_between(commands, **options):
+        commands = list(commands)
+        if not commands or commands[0][:2] != ("XREAD", "BLOCK"):
+            return calls(commands, **options)
+        line.release()
+        leading.result(60)
+        return [None, *calls(commands[1:])]
+
+    monkeypatch.setattr(connection, "calls", answered_in_between)
+    verdict = follower.check("b", BRIDGE)
+    assert (verdict.duplicate_of, decided) == ("a", [["a", "b"]])
+
+
 def test_damage_that_a_followers_post_meets_fails_only_the_follower(started, server):
     leader, follower = started(), started()
     leader.check("a", BRIDGE)

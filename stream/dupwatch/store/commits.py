@@ -80,10 +80,13 @@ class Committer:
 
     def await_call(self, ticket: int) -> tuple[QueuePlace, bytes | None]:
         """Waits a short while for our turn, or for a leader's answer. Returns our place then, and any answer."""
-        wait = ("XREAD", "BLOCK", _CALL_WAIT_MS, "COUNT", 1, "STREAMS", self._store.names.turns, ticket)
+        first_call = ("COUNT", 1, "STREAMS", self._store.names.turns, ticket)
+        wait = ("XREAD", "BLOCK", _CALL_WAIT_MS, *first_call)
         look = self._command(END, "look", (), runs_when_full=True)
         streams, values = self._store.connection.calls([wait, look])
         place = _place_in(self._parse(values))
+        if not streams and not place.ticket:  # we may have been answered just after the wait ran out
+            streams = self._store.connection.call("XREAD", *first_call)
         if not streams:
             return place, None
         _, entries = streams[0]
