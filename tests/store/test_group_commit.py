@@ -84,7 +84,10 @@ def interrupt():
     raise Interrupted
 
 
-@pytest.mark.parametrize("settings", [{}, {"keep_text": 0}, {"excerpts": False}, {"profile": "posts"}])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"keep_text": 0}, {"excerpts": False}, {"profile": "posts"}, {"profile": "posts", "excerpts": False}],
+)
 def test_a_group_gives_the_verdicts_and_records_of_one_writer(started, server, clock, decided, settings):
     settings = settings | {"wave_size": 3, "weights": "none"}
     calls = [
