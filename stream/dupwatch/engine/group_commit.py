@@ -70,8 +70,10 @@ class GroupCommit:
         if lists.has_blocks and not all(request.has_passages for request in requests):
             return None
         searches = decisions.start_loading(transaction, batch, batch.candidate_index(transaction.settings), lists)()
+        if not transaction.settings.excerpts:
+            searches.watch_for_wordings()
         decision = decisions.decide(transaction, searches, posts=batch.posts)
-        if searches.has_met_old_wordings:
+        if searches.has_met_wordings:
             self._has_met_old_wordings = True
             if followers:
                 return None

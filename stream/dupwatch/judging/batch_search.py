@@ -37,8 +37,8 @@ class Searches:
         self.transaction = transaction
         self._candidate_index = candidate_index
         self.lists = lists
-        # Without excerpts, only what was stored while they were on has a wording to compare a post's own with.
-        self.has_met_old_wordings = not transaction.settings.excerpts and lists.has_wordings
+        self.has_met_wordings = False
+        self._watches_for_wordings = False
         self._candidates = 0
         self._cuts = 0
         self._keys = array("q", search_keys.tobytes())
@@ -53,6 +53,11 @@ class Searches:
             self._candidate_index.add(changes.filed.since(filed))
             self._candidate_index.remove(changes.unfiled.since(unfiled))
         self._seen = len(changes.filed.keys), len(changes.unfiled.keys)
+
+    def watch_for_wordings(self) -> None:
+        """From now on, `has_met_wordings` says whether a list entry or a candidate had one to compare with."""
+        self._watches_for_wordings = True
+        self.has_met_wordings = self.lists.has_wordings
 
     def count_into(self, events: Counter[str]) -> None:
         events["candidates"] += self._candidates
@@ -96,6 +101,6 @@ class Searches:
             return None
         view = self.transaction
         found = best_match.best(view=view, scope=scope, ours=ours, numbers=numbers, eligible=eligible, lists=self.lists)
-        if not view.settings.excerpts and any(view.wordings(numbers).values()):
-            self.has_met_old_wordings = True
+        if self._watches_for_wordings and any(view.wordings(numbers).values()):
+            self.has_met_wordings = True
         return found
